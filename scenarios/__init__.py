@@ -1,0 +1,1 @@
+"""What to study: bundled cases, file readers, outages and load states."""

@@ -1,0 +1,1 @@
+"""One grid in, islanding plans out. Start reading at `solver.scenario`."""

@@ -1,0 +1,22 @@
+"""The errors that the product raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class IslandingError(Exception):
+    """The root of every error that this package raises on purpose."""
+
+
+class InputError(IslandingError, ValueError):
+    """A file, name or option is wrong. The message names the cause."""
+
+
+class NoPlanError(IslandingError):
+    """A scenario has no plan. A batch stores this as data and goes on."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A suggestion to append to a message, or nothing if no choice is close."""
+    close = difflib.get_close_matches(word, list(choices), n=1, cutoff=0.6)
+    return f"; did you mean {close[0]}?" if close else ""

@@ -1,0 +1,183 @@
+"""Simulated annealing over connected partitions, for any weighted sum of a plan's terms."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Ints, Labels
+from solver.islanding.graph import BROKEN, OPENED, TERMS, Graph, Q, sum_islands, weigh
+from solver.islanding.moves import Scratch, gather
+from solver.jit import kernel, step
+
+TIE = 1e-10
+"""Values this close, relatively, are equal, and the plan with fewer branches wins."""
+
+
+class Schedule(NamedTuple):
+    weights: Floats
+    """Of the terms, in the energy."""
+    hot: float
+    cold: float
+    steps: int
+    seed: int
+    q_limit: float = np.inf
+    q_penalty: float = 0.0
+    """The energy of each unit of Q past its limit."""
+
+
+class Archive(NamedTuple):
+    """For each of several aims, the best admissible plan that any run has passed through."""
+
+    aims: Floats
+    """By aim and term: weights."""
+    value: Floats
+    opened: Floats
+    plans: Labels
+
+    @classmethod
+    def of(cls, graph: Graph, aims: Floats) -> "Archive":
+        value, opened = np.full((2, len(aims)), np.inf)
+        return cls(aims, value, opened, np.zeros((len(aims), graph.size), np.int8))
+
+    @property
+    def found(self) -> Labels:
+        return self.plans[np.isfinite(self.value)]
+
+
+def anneal(graph: Graph, start: Labels, schedule: Schedule, archive: Archive) -> Labels:
+    """Walk from a plan, note the best on the way in the archive, and return where it ends."""
+    island = start.copy()
+    _walk(graph, island, schedule, archive, Scratch.of(graph))
+    return island
+
+
+@kernel
+def _walk(
+    graph: Graph, island: Labels, schedule: Schedule, archive: Archive, scratch: Scratch
+) -> None:
+    sums = np.empty((len(graph.references), graph.features.shape[1]))
+    terms = np.empty(TERMS)
+    cut, place = np.empty(len(graph.tail), np.int64), np.empty(len(graph.tail), np.int64)
+    opened = np.int64(0)
+    for edge in range(len(place)):
+        place[edge] = -1
+        opened = _note_edge(graph, island, edge, cut, place, opened)
+    sum_islands(graph.features, island, sums)
+    _run(graph, island, schedule, archive, scratch, sums, terms, cut, place, opened)
+
+
+@step
+def _run(
+    graph: Graph,
+    island: Labels,
+    schedule: Schedule,
+    archive: Archive,
+    scratch: Scratch,
+    sums: Floats,
+    terms: Floats,
+    cut: Ints,
+    place: Ints,
+    opened: int,
+) -> None:
+    """Propose an end of a cut edge. Only if it looks good alone is its following looked for."""
+    weigh(graph, island, sums, opened, terms)
+    energy = _energy(schedule, terms)
+    _offer(archive, schedule.q_limit, island, terms)
+    temperature, moving = schedule.hot, scratch.moving
+    cooling = (schedule.cold / schedule.hot) ** (1.0 / max(schedule.steps, 1))
+    state = np.uint64(schedule.seed)
+    for _ in range(schedule.steps):
+        temperature *= cooling
+        state, pick, chance = _random(state)
+        arc = int(pick * 2 * opened)
+        node, across = graph.tail[cut[arc // 2]], graph.head[cut[arc // 2]]
+        if arc % 2:
+            node, across = across, node
+        old, new = island[node], island[across]
+        if node == graph.references[old]:
+            continue
+        ceiling = energy - temperature * math.log(chance)
+        moving[0], count = node, np.int64(1)
+        for whole in (False, True):
+            if whole:
+                count = gather(graph, island, node, scratch)
+            change = _shift(graph, island, sums, moving, count, new)
+            weigh(graph, island, sums, opened + change, terms)
+            trial = _energy(schedule, terms)
+            if whole and trial <= ceiling:
+                energy = trial
+                for position in range(count):
+                    at = moving[position]
+                    for arc in range(graph.start[at], graph.start[at + 1]):
+                        opened = _note_edge(graph, island, graph.arc_edge[arc], cut, place, opened)
+                _offer(archive, schedule.q_limit, island, terms)
+                break
+            _shift(graph, island, sums, moving, count, old)
+            if trial > ceiling:
+                break
+
+
+@step
+def _random(state: np.uint64) -> tuple[np.uint64, float, float]:
+    """One step of SplitMix64, as two uniform numbers in (0, 1)."""
+    state += np.uint64(0x9E3779B97F4A7C15)
+    z = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    z ^= z >> np.uint64(31)
+    high, low = np.int64(z >> np.uint64(32)), np.int64(z & np.uint64(0xFFFFFFFF))
+    return state, (high + 0.5) / 2.0**32, (low + 0.5) / 2.0**32
+
+
+@step
+def _shift(graph: Graph, island: Labels, sums: Floats, nodes: Ints, count: int, new: int) -> int:
+    """Move the first `count` nodes to island `new`. Returns the change in branches opened."""
+    change = 0
+    for position in range(count):
+        node = nodes[position]
+        old, island[node] = island[node], new
+        for column in range(sums.shape[1]):
+            sums[old, column] -= graph.features[node, column]
+            sums[new, column] += graph.features[node, column]
+        for arc in range(graph.start[node], graph.start[node + 1]):
+            change += (island[graph.arc_node[arc]] == old) - (island[graph.arc_node[arc]] == new)
+    return change
+
+
+@step
+def _energy(schedule: Schedule, terms: Floats) -> float:
+    energy = schedule.q_penalty * max(terms[Q] - schedule.q_limit, 0.0)
+    for term in range(TERMS):
+        energy += schedule.weights[term] * terms[term]
+    return energy
+
+
+@step
+def _note_edge(graph: Graph, island: Labels, edge: int, cut: Ints, place: Ints, opened: int) -> int:
+    """Keep `cut[:opened]` the list of cut edges, and `place` its inverse."""
+    is_cut = island[graph.tail[edge]] != island[graph.head[edge]]
+    if is_cut and place[edge] < 0:
+        cut[opened], place[edge] = edge, opened
+        return opened + 1
+    if not is_cut and place[edge] >= 0:
+        last = cut[opened - 1]
+        cut[place[edge]], place[last] = last, place[edge]
+        place[edge] = -1
+        return opened - 1
+    return opened
+
+
+@step
+def _offer(archive: Archive, q_limit: float, island: Labels, terms: Floats) -> None:
+    if terms[BROKEN] > 0.0 or terms[Q] > q_limit:
+        return
+    for aim in range(len(archive.aims)):
+        value = 0.0
+        for term in range(TERMS):
+            value += archive.aims[aim, term] * terms[term]
+        slack = TIE * abs(value)
+        tied = value <= archive.value[aim] + slack and terms[OPENED] < archive.opened[aim]
+        if tied or value < archive.value[aim] - slack:
+            archive.value[aim], archive.opened[aim] = value, terms[OPENED]
+            for node in range(len(island)):
+                archive.plans[aim, node] = island[node]

@@ -1,0 +1,99 @@
+"""A lower bound on J for every plan that separates the references. docs/method.md has the proof."""
+
+import numpy as np
+
+from solver.arrays import Floats, Ints
+from solver.jit import kernel, step
+
+_WORK = 200_000
+"""Multiply-adds to spend, at most, on closing the gap."""
+_CLOSE_ENOUGH = 1e-4
+_ROUND_OFF = 1e-9
+
+
+def least_h(base: Floats, affinity: Floats, references: Ints, buses: Floats) -> float:
+    """A lower bound on Σ Q_k / n_k over all groupings of the machines and all island sizes.
+
+    Rows of `affinity` and `buses` are nodes: sets of buses that stay together.
+    """
+    islands = len(base)
+    pinned = base + affinity[references, np.arange(islands)]
+    loose = affinity.any(axis=1)
+    loose[references] = False
+    affinity = affinity[loose]
+    least_q = np.maximum(pinned + np.minimum(affinity, 0).sum(axis=0), 0)
+    separate = np.sqrt(least_q).sum() ** 2 / buses.sum()
+
+    corners = buses[references] + (buses.sum() - buses[references].sum()) * np.eye(islands)
+    cells = np.empty(
+        (1 + min(_WORK // (islands**2 * (len(affinity) + islands)), 2000), *corners.shape)
+    )
+    cells[0] = corners
+    joint = _branch_and_bound(pinned, affinity, cells)
+    return max(separate, joint) * (1 - _ROUND_OFF)
+
+
+@kernel
+def _branch_and_bound(pinned: Floats, affinity: Floats, cells: Floats) -> float:
+    """Halve the simplex of island sizes with the lowest bound, until `cells` is full."""
+    islands = len(pinned)
+    lower, price = np.empty(len(cells)), np.empty(islands)
+    lower[0], upper = _bound_cell(pinned, affinity, cells[0], price)
+    worst = 0
+    for new in range(1, len(cells)):
+        if lower[worst] >= upper * (1.0 - _CLOSE_ENOUGH):
+            break
+        _halve(cells[worst], cells[new])
+        inherited = lower[worst]
+        for cell in (worst, new):
+            bound, attained = _bound_cell(pinned, affinity, cells[cell], price)
+            lower[cell], upper = max(bound, inherited), min(upper, attained)
+        for cell in range(new + 1):
+            if lower[cell] < lower[worst]:
+                worst = cell
+    return lower[worst]
+
+
+@step
+def _halve(cell: Floats, other: Floats) -> None:
+    """Split a simplex across its longest edge, into itself and `other`."""
+    longest, a, b = -1.0, 0, 0
+    for i in range(len(cell)):
+        for j in range(len(cell)):
+            other[i, j] = cell[i, j]
+        for j in range(i):
+            length = 0.0
+            for k in range(len(cell)):
+                length += (cell[i, k] - cell[j, k]) * (cell[i, k] - cell[j, k])
+            if length > longest:
+                longest, a, b = length, i, j
+    for k in range(len(cell)):
+        cell[a, k] = other[b, k] = 0.5 * (cell[a, k] + cell[b, k])
+
+
+@step
+def _bound_cell(
+    pinned: Floats, affinity: Floats, cell: Floats, price: Floats
+) -> tuple[float, float]:
+    """A lower bound over a simplex, and the value at its centre c.
+
+    With the tangent 1/n ≥ 2/c − n/c² the function is concave in n, so it is least at a corner.
+    """
+    islands, bound, value = len(pinned), np.inf, 0.0
+    for corner in range(islands + 1):
+        for k in range(islands):
+            centre = 0.0
+            for i in range(islands):
+                centre += cell[i, k] / islands
+            size = cell[corner, k] if corner < islands else centre
+            price[k] = (2.0 - size / centre) / centre
+        value = 0.0
+        for k in range(islands):
+            value += price[k] * pinned[k]
+        for node in range(len(affinity)):
+            cheapest = np.inf
+            for k in range(islands):
+                cheapest = min(cheapest, price[k] * affinity[node, k])
+            value += cheapest
+        bound = min(bound, value)
+    return bound, value

@@ -1,0 +1,158 @@
+"""The graph that the searches work on, and the terms that they weigh.
+
+Buses that no admissible plan separates are one node: the ends of a branch that may not open, and
+a spur with no reference on it. Every term of a plan follows from sums over its islands' nodes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Bools, Floats, Ints, Labels
+from solver.islanding.problem import Problem, split_noncoherency
+from solver.jit import kernel, step
+from solver.topology import components
+
+# Columns of `Graph.features`. The last r hold the affinities.
+BUSES, NET_LOAD, SURPLUS, ALLOWANCE, RESERVE, BLACK_START, AFFINITY = range(7)
+
+# Terms of a plan. Q is ‖L − Lg‖²; OVERSTEP and DEFICIT are the MW past the frequency limit and
+# past capacity; BROKEN counts broken constraints.
+F, H, Q, OVERSTEP, DEFICIT, BROKEN, OPENED, TERMS = range(8)
+
+
+class Rules(NamedTuple):
+    """The operator's constraints, in the numbering of a `Problem`."""
+
+    kept: Bools
+    """By edge."""
+    max_cut: int
+    pairs: Ints
+    """Rows of two buses that must share an island."""
+    black_start: Bools
+    """By bus. All true if black start is not required."""
+
+
+class Balance(NamedTuple):
+    """Estimates by bus, in MW, that add up over an island."""
+
+    surplus: Floats
+    allowance: Floats
+    """The step in power that the bus's inertia can take within the frequency limit."""
+    reserve: Floats
+
+
+class Graph(NamedTuple):
+    node_of_bus: Ints
+    tail: Ints
+    head: Ints
+    start: Ints
+    """Node u has the arcs from start[u] to start[u + 1]."""
+    arc_node: Ints
+    arc_edge: Ints
+    features: Floats
+    base: Floats
+    references: Ints
+    pairs: Ints
+    max_cut: int
+
+    @property
+    def size(self) -> int:
+        return len(self.features)
+
+
+def contract(problem: Problem, rules: Rules, balance: Balance) -> Graph:
+    part = components(problem.size, problem.tail, problem.head, rules.kept)
+    joined = _join_spurs(
+        part[problem.tail], part[problem.head], part[problem.references], len(part)
+    )
+    part = components(problem.size, problem.tail, problem.head, joined)
+    node = np.cumsum(part == np.arange(len(part)))[part] - 1
+    size = node.max() + 1
+    tail, head = node[problem.tail[~joined]], node[problem.head[~joined]]
+    ends = np.concatenate([tail, head])
+    arcs = ends.argsort(kind="stable")
+
+    base, affinity = split_noncoherency(problem)
+    columns = [np.ones(len(node)), problem.net_load_mw, *balance, rules.black_start, affinity]
+    features = np.zeros((size, AFFINITY + problem.islands))
+    np.add.at(features, node, np.column_stack(columns))
+    return Graph(
+        node_of_bus=node,
+        tail=tail,
+        head=head,
+        start=np.searchsorted(ends[arcs], np.arange(size + 1)),
+        arc_node=np.concatenate([head, tail])[arcs],
+        arc_edge=arcs % max(len(tail), 1),
+        features=features,
+        base=base,
+        references=node[problem.references],
+        pairs=node[rules.pairs],
+        max_cut=rules.max_cut,
+    )
+
+
+def _join_spurs(tail: Ints, head: Ints, references: Ints, size: int) -> Bools:
+    """The edges within a node, and those that lead only to nodes without a reference."""
+    corridors, corridor = np.unique(
+        np.minimum(tail, head) * size + np.maximum(tail, head), return_inverse=True
+    )
+    a, b = np.divmod(corridors, size)
+    joined = a == b
+    while True:
+        leaf = np.bincount(np.concatenate([a[~joined], b[~joined]]), minlength=size) == 1
+        leaf[references] = False
+        spurs = ~joined & (leaf[a] | leaf[b])
+        if not spurs.any():
+            return joined[corridor]
+        joined |= spurs
+
+
+def to_nodes(graph: Graph, plans: Labels) -> Labels:
+    """Plans by node, from plans by bus that keep each node whole."""
+    by_node = np.empty((len(plans), graph.size), np.int8)
+    by_node[:, graph.node_of_bus] = plans
+    return by_node
+
+
+@step
+def sum_islands(features: Floats, island: Labels, sums: Floats) -> None:
+    for k in range(len(sums)):
+        for column in range(sums.shape[1]):
+            sums[k, column] = 0.0
+    for node in range(len(features)):
+        for column in range(sums.shape[1]):
+            sums[island[node], column] += features[node, column]
+
+
+@step
+def weigh(graph: Graph, island: Labels, sums: Floats, opened: int, terms: Floats) -> None:
+    """The terms of one plan, from the sums over its islands."""
+    f = h = q = overstep = deficit = 0.0
+    broken = max(opened - graph.max_cut, 0)
+    for k in range(len(sums)):
+        own, per_bus = graph.base[k] + sums[k, AFFINITY + k], 1.0 / sums[k, BUSES]
+        f += sums[k, NET_LOAD] * sums[k, NET_LOAD] * per_bus
+        h += own * per_bus
+        q += own
+        overstep += max(abs(sums[k, SURPLUS]) - sums[k, ALLOWANCE], 0.0)
+        deficit += max(-sums[k, RESERVE], 0.0)
+        broken += sums[k, BLACK_START] < 0.5
+    for pair in range(len(graph.pairs)):
+        broken += island[graph.pairs[pair, 0]] != island[graph.pairs[pair, 1]]
+    terms[F], terms[H], terms[Q], terms[OVERSTEP] = f, h, q, overstep
+    terms[DEFICIT], terms[BROKEN], terms[OPENED] = deficit, broken, opened
+
+
+@kernel
+def measure(graph: Graph, plans: Labels) -> Floats:
+    """The terms of each plan."""
+    terms = np.empty((len(plans), TERMS))
+    sums = np.empty((len(graph.references), graph.features.shape[1]))
+    for plan in range(len(plans)):
+        island, opened = plans[plan], 0
+        for edge in range(len(graph.tail)):
+            opened += island[graph.tail[edge]] != island[graph.head[edge]]
+        sum_islands(graph.features, island, sums)
+        weigh(graph, island, sums, opened, terms[plan])
+    return terms

@@ -1,0 +1,205 @@
+"""The paper's Algorithm 1, in closed form: a greedy spanning forest, then edge swaps.
+
+Where the paper leaves a choice, the best swap is taken, and ties go to the first edge.
+"""
+
+import numpy as np
+
+from solver.arrays import Bools, Floats, Ints, Labels
+from solver.islanding.problem import Problem, split_noncoherency
+from solver.jit import kernel, step
+from solver.topology import find_root
+
+# The columns of a table of sums over sets of buses. The last r hold the affinities.
+_BUSES, _NET_LOAD, _MACHINES, _AFFINITY = range(4)
+_ROUND_OFF = 1e-13
+
+
+def algorithm_1(problem: Problem, xi: Floats, epsilon: float) -> Labels:
+    """One plan for each ξ."""
+    base, affinity = split_noncoherency(problem)
+    own = np.empty((problem.size, _AFFINITY + problem.islands))
+    own[:, _BUSES], own[:, _NET_LOAD], own[:, _AFFINITY:] = 1.0, problem.net_load_mw, affinity
+    own[:, _MACHINES] = np.bincount(problem.machine_bus, minlength=problem.size)
+    edges = problem.tail, problem.head, problem.references
+    plans = np.empty((len(xi), problem.size), np.int8)
+    for plan, weight in zip(plans, xi, strict=True):
+        forest = _grow_forest(*edges, own, base, weight)
+        _swap_edges(*edges, own, base, weight, epsilon, forest, plan)
+    return plans
+
+
+@kernel
+def _grow_forest(
+    tail: Ints, head: Ints, references: Ints, own: Floats, base: Floats, xi: float
+) -> Bools:
+    """Greedy selection: join the two components that lower J most, never two with references."""
+    size, edges = len(own), len(tail)
+    sums, forest = np.empty(own.shape), np.empty(edges, np.bool_)
+    parent, island = np.empty(size, np.int64), np.empty(size, np.int64)
+    # Each component lists its arcs (2·edge + end), and a tournament tree holds the best edge.
+    first, following = np.empty(size, np.int64), np.empty(2 * edges, np.int64)
+    gain, winner = np.empty(edges), np.empty(2 * edges, np.int64)
+    for bus in range(size):
+        parent[bus], island[bus], first[bus] = bus, -1, -1
+        for column in range(own.shape[1]):
+            sums[bus, column] = own[bus, column]
+    for k in range(len(references)):
+        island[references[k]] = k
+    for edge in range(edges):
+        a, b = tail[edge], head[edge]
+        following[2 * edge], first[a] = first[a], 2 * edge
+        following[2 * edge + 1], first[b] = first[b], 2 * edge + 1
+        gain[edge] = _gain(sums, island, base, xi, a, b)
+        forest[edge], winner[edges + edge] = False, edge
+    for match in range(edges - 1, 0, -1):
+        winner[match] = _better(gain, winner[2 * match], winner[2 * match + 1])
+
+    while gain[winner[1]] > -np.inf:
+        forest[winner[1]] = True
+        kept, lost = find_root(parent, tail[winner[1]]), find_root(parent, head[winner[1]])
+        if sums[kept, _BUSES] < sums[lost, _BUSES]:
+            kept, lost = lost, kept
+        parent[lost], island[kept] = kept, max(island[kept], island[lost])
+        for column in range(sums.shape[1]):
+            sums[kept, column] += sums[lost, column]
+        lists, first[kept] = (first[kept], first[lost]), -1
+        for arc in lists:
+            while arc >= 0:
+                edge, later = arc // 2, following[arc]
+                other = find_root(parent, tail[edge] if arc % 2 else head[edge])
+                gain[edge] = _gain(sums, island, base, xi, kept, other)
+                if gain[edge] > -np.inf:
+                    following[arc], first[kept] = first[kept], arc
+                _replay(gain, winner, edge)
+                arc = later
+    return forest
+
+
+@step
+def _gain(sums: Floats, island: Ints, base: Floats, xi: float, a: int, b: int) -> float:
+    """n_a n_b / (n_a + n_b) · ‖mean z_a − mean z_b‖², or −∞ if joining makes a cycle."""
+    if a == b or (island[a] >= 0 and island[b] >= 0):
+        return -np.inf
+    if island[b] >= 0:
+        a, b = b, a
+    na, nb, k = sums[a, _BUSES], sums[b, _BUSES], island[a]
+    aa, bb, ab = sums[a, _MACHINES], sums[b, _MACHINES], 0.0
+    if k >= 0:
+        aa, ab = base[k] + sums[a, _AFFINITY + k], 0.5 * (sums[b, _AFFINITY + k] - bb)
+    load = nb * sums[a, _NET_LOAD] - na * sums[b, _NET_LOAD]
+    distance = xi * load * load + (aa * nb * nb + bb * na * na) - 2.0 * ab * na * nb
+    return distance / (na * nb * (na + nb))
+
+
+@step
+def _better(gain: Floats, a: int, b: int) -> int:
+    return a if gain[a] > gain[b] or (gain[a] == gain[b] and a < b) else b
+
+
+@step
+def _replay(gain: Floats, winner: Ints, edge: int) -> None:
+    """Replay the matches that an edge's new gain can change."""
+    match = (len(gain) + edge) // 2
+    while match:
+        was = winner[match]
+        winner[match] = _better(gain, winner[2 * match], winner[2 * match + 1])
+        if winner[match] == was and was != edge:
+            return
+        match //= 2
+
+
+@kernel
+def _swap_edges(
+    tail: Ints,
+    head: Ints,
+    references: Ints,
+    own: Floats,
+    base: Floats,
+    xi: float,
+    epsilon: float,
+    forest: Bools,
+    island: Labels,
+) -> None:
+    """Local search. A swap that changes the plan moves one subtree to a neighbouring island."""
+    size = len(own)
+    sums, cost = np.empty(own.shape), np.empty(len(references))
+    up, above = np.empty(size, np.int64), np.empty(size, np.int64)
+    degree, priced = np.empty(size, np.int64), np.empty((size, len(references)), np.int64)
+    while True:
+        _root_forest(tail, head, references, forest, own, up, above, degree, sums, island)
+        total = 0.0
+        for k in range(len(references)):
+            cost[k] = _cost(sums, base, xi, k, references[k], references[k], 0.0)
+            total += cost[k]
+            for bus in range(size):
+                priced[bus, k] = 0
+        best, closing, opening = -(epsilon + _ROUND_OFF) * total - 1e-18, -1, -1
+        for edge in range(len(tail)):
+            if island[tail[edge]] == island[head[edge]]:
+                continue
+            for bus, across in ((tail[edge], head[edge]), (head[edge], tail[edge])):
+                old, new = np.int64(island[bus]), np.int64(island[across])
+                while bus != references[old] and not priced[bus, new]:
+                    priced[bus, new] = 1
+                    change = _cost(sums, base, xi, old, references[old], bus, -1.0) - cost[old]
+                    change += _cost(sums, base, xi, new, references[new], bus, 1.0) - cost[new]
+                    if change < best:
+                        best, closing, opening = change - _ROUND_OFF * total, edge, up[bus]
+                    bus = above[bus]
+        if closing < 0:
+            return
+        forest[closing], forest[opening] = True, False
+
+
+@step
+def _cost(sums: Floats, base: Floats, xi: float, k: int, root: int, bus: int, sign: float) -> float:
+    """(ξB² + Q) / n of island k, with the subtree under `bus` added (+1) or removed (−1)."""
+    load = sums[root, _NET_LOAD] + sign * sums[bus, _NET_LOAD]
+    q = base[k] + sums[root, _AFFINITY + k] + sign * sums[bus, _AFFINITY + k]
+    return (xi * load * load + q) / (sums[root, _BUSES] + sign * sums[bus, _BUSES])
+
+
+@step
+def _root_forest(
+    tail: Ints,
+    head: Ints,
+    references: Ints,
+    forest: Bools,
+    own: Floats,
+    up: Ints,
+    above: Ints,
+    degree: Ints,
+    sums: Floats,
+    island: Labels,
+) -> None:
+    """Find each bus's edge `up`, the bus `above`, its subtree's sums and its island.
+
+    Leaves are peeled off in turn. A leaf's one remaining edge is the XOR of its edges.
+    """
+    for bus in range(len(own)):
+        up[bus], degree[bus], island[bus] = 0, 0, -1
+        for column in range(own.shape[1]):
+            sums[bus, column] = own[bus, column]
+    for edge in range(len(tail)):
+        if forest[edge]:
+            for bus in (tail[edge], head[edge]):
+                up[bus] ^= edge
+                degree[bus] += 1
+    for k in range(len(references)):
+        island[references[k]] = k
+    for bus in range(len(own)):
+        while degree[bus] == 1 and island[bus] < 0:
+            parent = tail[up[bus]] + head[up[bus]] - bus
+            above[bus], degree[bus] = parent, 0
+            up[parent] ^= up[bus]
+            degree[parent] -= 1
+            for column in range(own.shape[1]):
+                sums[parent, column] += sums[bus, column]
+            bus = parent
+    for bus in range(len(own)):
+        known = bus
+        while island[known] < 0:
+            known = above[known]
+        while island[bus] < 0:
+            island[bus], bus = island[known], above[bus]

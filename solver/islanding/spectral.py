@@ -1,0 +1,89 @@
+"""The two-step spectral baseline: split the machines in two, cut the least flow, and repeat."""
+
+import numpy as np
+from scipy import optimize, sparse
+from scipy.sparse import csgraph
+
+from solver.arrays import Bools, Floats, Ints, Labels
+from solver.islanding.problem import Problem
+from solver.topology import components
+
+_TOTAL_CAPACITY = 2**29
+"""SciPy's maximum flow works in 32-bit integers."""
+
+
+def spectral_plan(problem: Problem, stiffness: Floats, inertia: Floats) -> tuple[Labels, bool]:
+    """The plan, and whether a machine had to leave its group to keep the islands connected."""
+    # Machines on one bus cannot be separated, so they count as one.
+    site, of_machine = np.unique(problem.machine_bus, return_inverse=True)
+    merge = sparse.csr_array((np.ones(len(inertia)), (of_machine, np.arange(len(inertia)))))
+    coupling, mass = merge @ (merge @ np.abs(stiffness)).T, merge @ inertia
+
+    island, repaired = np.zeros(problem.size, np.int8), False
+    halves: dict[int, tuple[float, Bools]] = {}
+    for new in range(1, problem.islands):
+        for k in set(range(new)) - set(halves):
+            halves[k] = _bisect(coupling, mass, island[site] == k)
+        old = min(halves, key=lambda k: (halves[k][0], k))
+        leaving = halves.pop(old)[1]
+        staying = (island[site] == old) & ~leaving
+        inside = island == old
+        side = _least_flow_cut(problem, inside, site[leaving], site[staying])
+        anchors = [site[np.argmax(mass * group)] for group in (leaving, staying)]
+        side = _connect(problem, inside, side, *anchors)
+        repaired |= bool((side[site] != leaving).any())
+        island[side] = new
+    return _match_references(problem, island), repaired
+
+
+def _bisect(coupling: Floats, mass: Floats, group: Bools) -> tuple[float, Bools]:
+    """The second eigenvalue of (Laplacian, M) on a group, and one sign of its eigenvector."""
+    if group.sum() < 2:
+        return np.inf, group
+    weights, scale = coupling[np.ix_(group, group)], 1 / np.sqrt(mass[group])
+    laplacian = np.diag(weights.sum(axis=1)) - weights
+    values, vectors = np.linalg.eigh(laplacian * np.outer(scale, scale))
+    shape = vectors[:, 1] * scale
+    shape -= np.average(shape, weights=mass[group])  # It matters only if the group is uncoupled.
+    half = np.zeros_like(group)
+    half[group] = shape * shape[np.abs(shape).argmax()] > 0
+    if half.sum() in (0, group.sum()):
+        half = np.arange(len(group)) == group.argmax()
+    return float(values[1]), half
+
+
+def _least_flow_cut(problem: Problem, inside: Bools, sources: Ints, sinks: Ints) -> Bools:
+    """The sources' side of the cut that carries the fewest MW: equation (15)."""
+    edges = inside[problem.tail] & inside[problem.head]
+    flow = problem.flow_mw[edges]
+    capacity = 1 + (flow * (_TOTAL_CAPACITY / max(flow.sum(), 1e-9))).astype(np.int32)
+    node = np.arange(problem.size, dtype=np.int32)
+    node[sources], node[sinks] = sources[0], sinks[0]
+    tail, head = node[problem.tail[edges]], node[problem.head[edges]]
+    arcs = np.concatenate([tail, head]), np.concatenate([head, tail])
+    graph = sparse.csr_array((np.tile(capacity, 2), arcs), shape=(problem.size, problem.size))
+    residual = graph - csgraph.maximum_flow(graph, int(sources[0]), int(sinks[0])).flow
+    reached = csgraph.breadth_first_order(residual, sources[0], return_predecessors=False)
+    return np.isin(node, reached)
+
+
+def _connect(problem: Problem, inside: Bools, side: Bools, anchor: int, other: int) -> Bools:
+    """Keep the piece of each side that holds its heaviest machine; the rest changes side."""
+
+    def piece(buses: Bools, bus: int) -> Bools:
+        joined = buses[problem.tail] & buses[problem.head]
+        part = components(problem.size, problem.tail, problem.head, joined)
+        return part == part[bus]
+
+    return inside & ~piece(inside & ~piece(side, anchor), other)
+
+
+def _match_references(problem: Problem, island: Labels) -> Labels:
+    """Number the islands after their references; if two share one, to minimise ‖L − Lg‖."""
+    number = np.empty(problem.islands, np.int8)
+    if len(set(island[problem.references])) == problem.islands:
+        number[island[problem.references]] = np.arange(problem.islands)
+    else:
+        members = island[problem.machine_bus] == np.arange(problem.islands)[:, None]
+        number[:] = optimize.linear_sum_assignment(members @ problem.coherency, maximize=True)[1]
+    return number[island]

@@ -1,0 +1,96 @@
+"""A grid's admittances, prepared once and shared by all its scenarios.
+
+Admittances are multiplied by the MVA base, so that V·conj(YV) is in MVA.
+"""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from solver.arrays import Bools, Complexes, Floats, Ints
+from solver.grid import Grid
+from solver.jit import kernel
+from solver.results import State
+from solver.sparse import eliminate
+from solver.topology import components
+
+if TYPE_CHECKING:
+    from solver.opf import OptimalFlow
+
+
+class Network:
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.from_bus, self.to_bus = grid.branches.from_bus, grid.branches.to_bus
+        self.two_port = _two_port(grid)
+        self.shunt = grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar
+        self.pattern = eliminate(len(grid.buses), self.from_bus, self.to_bus)
+        rows = np.repeat(np.arange(len(grid.buses)), np.diff(self.pattern.start))
+        entries = zip(rows.tolist(), self.pattern.column.tolist(), strict=True)
+        slot = {entry: p for p, entry in enumerate(entries)}
+        ends = zip(self.from_bus.tolist(), self.to_bus.tolist(), strict=True)
+        self._slots = np.array([[slot[f, f], slot[f, t], slot[t, f], slot[t, t]] for f, t in ends])
+        self._shunts_only = np.zeros(len(rows), complex)
+        self._shunts_only[self.pattern.diagonal] = self.shunt
+
+    @cached_property
+    def opf(self) -> "OptimalFlow":
+        from solver.opf import OptimalFlow  # Most workers never need CasADi.
+
+        return OptimalFlow(self)
+
+    def admittance(self, closed: Bools) -> Complexes:
+        """The bus admittance matrix, as values on `pattern`."""
+        values = self._shunts_only.copy()
+        _stamp(values, self._slots, self.two_port, closed)
+        return values
+
+    def flows(self, state: State) -> Complexes:
+        """The MVA entering each branch at its from and to ends, in two rows."""
+        return _flows(self.from_bus, self.to_bus, self.two_port, state.closed, state.voltage)
+
+    def inside(self, live: Bools) -> Bools:
+        """The branches with both ends live."""
+        return live[self.from_bus] & live[self.to_bus]
+
+    def main_part(self, live: Bools, closed: Bools, load_mw: Floats) -> Bools:
+        """The connected part with the most load; among equals, the most buses."""
+        part = components(len(live), self.from_bus, self.to_bus, closed)
+        if not part.any():
+            return live
+        load, buses = np.bincount(part, np.maximum(load_mw, 0) * live), np.bincount(part, live)
+        return live & (part == np.lexsort((buses, load))[-1])
+
+
+def _two_port(grid: Grid) -> Complexes:
+    """Y_ff, Y_ft, Y_tf and Y_tt of each branch: a π section behind a tap at the from end."""
+    branches = grid.branches
+    series = 1 / (branches.r_pu + 1j * branches.x_pu)
+    ends = branches.end_g_pu + 1j * branches.end_b_pu
+    tap = branches.tap * np.exp(1j * np.deg2rad(branches.shift_deg))
+    entries = [
+        (series + ends[:, 0]) / branches.tap**2,
+        -series / tap.conj(),
+        -series / tap,
+        series + ends[:, 1],
+    ]
+    return grid.base_mva * np.column_stack(entries)
+
+
+@kernel
+def _stamp(values: Complexes, slots: Ints, two_port: Complexes, closed: Bools) -> None:
+    for branch in range(len(closed)):
+        if closed[branch]:
+            for entry in range(4):
+                values[slots[branch, entry]] += two_port[branch, entry]
+
+
+@kernel
+def _flows(tail: Ints, head: Ints, y: Complexes, closed: Bools, voltage: Complexes) -> Complexes:
+    flows = np.empty((2, len(closed)), np.complex128)
+    for e in range(len(closed)):
+        near, far = (voltage[tail[e]], voltage[head[e]]) if closed[e] else (0j, 0j)
+        flows[0, e] = near * (y[e, 0] * near + y[e, 1] * far).conjugate()
+        flows[1, e] = far * (y[e, 2] * near + y[e, 3] * far).conjugate()
+    return flows

@@ -1,0 +1,158 @@
+"""Recommend one plan.
+
+Among admissible plans whose non-coherency is within a margin of the least found: secure first
+(or else the least severe), then the least load shed, then the fewest branches opened.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Floats, Labels
+from solver.checks import Checker
+from solver.islanding.anneal import Archive, Schedule, anneal
+from solver.islanding.best import Pool, next_seed, steps_for
+from solver.islanding.graph import ALLOWANCE, BROKEN, DEFICIT, OPENED, OVERSTEP, TERMS, Q
+from solver.islanding.moves import neighbours
+from solver.results import PlanCheck, Violation
+from solver.settings import Settings
+
+_RUNS = 10
+_ISLANDS_TO_SOLVE = 60
+"""The budget of power flows, at an effort of 1, where the plans cannot all be listed."""
+_OPF_CONTENDERS = 5
+
+
+class Rank(NamedTuple):
+    """Lower is better. Rounding keeps numerical noise from deciding."""
+
+    severity: float
+    shed_mw: float
+    opened: float
+    q: float
+
+
+class Candidate(NamedTuple):
+    at_best: Rank
+    plan: Labels
+    """By node."""
+    bus_island: Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    rank: Rank
+    candidate: Candidate
+    check: PlanCheck
+
+
+def recommend(
+    pool: Pool, checker: Checker, to_buses: Callable[[Labels], Labels], settings: Settings
+) -> tuple[Choice, dict[bytes, float]]:
+    """The recommendation, and the least load shed of each plan that the OPF brought in limits."""
+    if not pool.exact:
+        pool = Pool.of(pool.graph, np.concatenate([pool.plans, _short_cuts(pool, settings)]))
+    q_limit = _q_limit(pool, settings.margin)
+    seen: dict[bytes, Candidate] = {}
+
+    def shortlist(plans: Pool) -> list[Candidate]:
+        """The plans within the margin that are new, the most promising first."""
+        rows = {plans.plans[r].tobytes(): r for r in np.flatnonzero(plans.terms[:, Q] <= q_limit)}
+        new = [row for key, row in rows.items() if key not in seen]
+        nodes, terms = plans.plans[new], plans.terms[new]
+        by_bus = to_buses(nodes)
+        ranks = _ranks(*checker.at_best(by_bus, settings.islands), terms[:, OPENED], terms[:, Q])
+        candidates = sorted(map(Candidate, ranks, nodes, by_bus), key=lambda each: each.at_best)
+        seen.update((each.plan.tobytes(), each) for each in candidates)
+        return candidates
+
+    if pool.exact:
+        choice = _contest(shortlist(pool), checker.by_flow, None, lambda: True)
+    else:
+        allowed = checker.islands_solved + _ISLANDS_TO_SOLVE * settings.effort
+
+        def in_budget() -> bool:
+            return checker.islands_solved < allowed
+
+        choice = _contest(shortlist(pool), checker.by_flow, None, in_budget)
+        # Move the boundary a node at a time, for as long as that helps.
+        previous = None
+        while choice is not previous and in_budget():
+            nearby = Pool.of(pool.graph, neighbours(pool.graph, choice.candidate.plan))
+            previous, choice = (
+                choice,
+                _contest(shortlist(nearby), checker.by_flow, choice, in_budget),
+            )
+    if settings.verify != "opf":
+        return choice, {}
+    return _with_opf(choice, list(seen.values()), checker, settings.effort)
+
+
+def _q_limit(pool: Pool, margin: float) -> float:
+    return max(pool.terms[:, Q].min(), 0.0) * (1 + margin) ** 2 + 1e-12
+
+
+def _ranks(severity: Floats, shed_mw: Floats, opened: Floats, q: Floats) -> list[Rank]:
+    severity = np.ceil(severity * 1e3 - 1e-6) / 1e3
+    shed_mw = np.nan_to_num(shed_mw, nan=np.inf).round(2)
+    return list(map(Rank._make, np.column_stack([severity, shed_mw, opened, q]).tolist()))
+
+
+def _contest(
+    candidates: list[Candidate],
+    check: Callable[[Labels], PlanCheck],
+    best: Choice | None,
+    in_budget: Callable[[], bool],
+) -> Choice:
+    """Check the candidates in order, until none that is left could win."""
+    for candidate in candidates:
+        if best is not None and (candidate.at_best >= best.rank or not in_budget()):
+            break
+        result = check(candidate.bus_island)
+        measured = np.array([[result.severity, result.load_shed_mw, *candidate.at_best[2:]]])
+        [rank] = _ranks(*measured.T)
+        if best is None or rank < best.rank:
+            best = Choice(rank, candidate, result)
+    assert best is not None, "the plan of least non-coherency is always a candidate"
+    return best
+
+
+def _with_opf(
+    choice: Choice, candidates: list[Candidate], checker: Checker, effort: float
+) -> tuple[Choice, dict[bytes, float]]:
+    shed_mw: dict[bytes, float] = {}
+
+    def check(bus_island: Labels) -> PlanCheck:
+        result = checker.by_opf(bus_island)
+        in_limits = not any(island.violations & ~Violation.ROCOF for island in result.islands)
+        shed_mw[bus_island.tobytes()] = result.load_shed_mw if in_limits else np.nan
+        return result
+
+    choice = _contest([choice.candidate], check, None, lambda: True)
+    candidates.sort(key=lambda each: each.at_best)
+    most = 1 + _OPF_CONTENDERS * max(effort, 1)
+    return _contest(candidates, check, choice, lambda: len(shed_mw) < most), shed_mw
+
+
+def _short_cuts(pool: Pool, settings: Settings) -> Labels:
+    """Anneal for few branches and balanced islands. Each run gives its own best plans."""
+    graph, rng = pool.graph, np.random.default_rng([settings.seed, 1])
+    q_limit = _q_limit(pool, settings.margin)
+    starts = pool.plans[pool.terms[:, Q] <= q_limit]
+    # In MW, the imbalance that is worth about one branch.
+    unit = max(0.02 * graph.features[:, ALLOWANCE].sum(), 1e-6)
+    aims = np.zeros((2, TERMS))
+    aims[:, OPENED], aims[:, OVERSTEP] = 1.0, [1e4 / unit, 3 / unit]
+    aims[:, DEFICIT] = 100 / unit, 3 / unit
+    found = []
+    for run in range(_RUNS):
+        weights, strictness = np.zeros(TERMS), (1, 3, 10)[run % 3] / unit
+        weights[[OPENED, BROKEN, OVERSTEP, DEFICIT]] = 1.0, 2.0, strictness, strictness
+        steps, penalty = steps_for(graph, settings.effort), 20 / q_limit
+        schedule = Schedule(weights, 1.2, 0.25, steps, next_seed(rng), q_limit, penalty)
+        archive = Archive.of(graph, aims)
+        anneal(graph, starts[rng.integers(len(starts))], schedule, archive)
+        found.append(archive.found)
+    return np.concatenate(found)

@@ -1,0 +1,69 @@
+"""One scenario, from its dispatch to its plans."""
+
+from dataclasses import replace
+
+from solver.arrays import Complexes
+from solver.coherency import slow_coherency
+from solver.errors import NoPlanError
+from solver.grid import Outage
+from solver.network import Network
+from solver.operating_point import respond, trip
+from solver.planning import make_plans
+from solver.results import Flag, Result, State, Status
+from solver.settings import Settings
+from solver.stopwatch import stage
+
+
+def solve_scenario(
+    network: Network, demand_mva: Complexes, intact: State, outage: Outage, settings: Settings
+) -> Result:
+    """`intact` is the dispatch of this demand, which all its outages share."""
+    with stage("operating point"):
+        tripped = trip(network, intact, outage)
+        settled = respond(network, tripped, demand_mva, settings.response)
+        state = settled or tripped
+        result = _describe(network, demand_mva, intact, outage, state, settled is None)
+    try:
+        with stage("coherency"):
+            coherency = slow_coherency(network, state, settings)
+    except NoPlanError as error:
+        return replace(result, status=Status.NO_PLAN, message=str(error))
+    plans, failure = make_plans(network, state, coherency, settings)
+    return replace(
+        result,
+        status=Status.NO_PLAN if failure else result.status,
+        message=failure,
+        flags=result.flags | coherency.flags,
+        coherency=coherency,
+        plans=plans,
+    )
+
+
+def _describe(
+    network: Network,
+    demand_mva: Complexes,
+    intact: State,
+    outage: Outage,
+    state: State,
+    collapsed: bool,
+) -> Result:
+    grid = network.grid
+    detached = grid.buses.in_service & ~state.live
+    # The case's own set points stand for units that were never on the main part.
+    output_mw = intact.gen_mw + grid.generators.p_mw * (
+        grid.generators.in_service & ~intact.running
+    )
+    output_mw[list(outage.generators)] = 0.0
+    facts = {
+        Flag.MACHINES_ASSUMED: grid.machines.assumed,
+        Flag.LOAD_SHED: state.shed_mw > 1e-3,
+        Flag.GRID_SPLIT: detached.any(),
+        Flag.COLLAPSED: collapsed,
+    }
+    return Result(
+        Status.COLLAPSE if collapsed else Status.OK,
+        flags=state.flags | sum(flag for flag, holds in facts.items() if holds),
+        state=state,
+        detached_load_mw=float(demand_mva.real @ detached),
+        detached_generation_mw=float(output_mw @ detached[grid.generators.bus]),
+    )

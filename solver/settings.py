@@ -1,0 +1,71 @@
+"""What the solver is asked to do. Buses and branches are indices here, already validated."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from solver.arrays import Floats
+from solver.grid import Branches
+
+Method = Literal["paper", "spectral", "best"]
+CoherencyModel = Literal["classical", "terminal", "lossy"]
+Selection = Literal["greedy", "gaussian"]
+Dispatch = Literal["opf", "case"]
+Response = Literal["governor", "redispatch"]
+Verify = Literal["none", "flow", "opf"]
+Rating = Literal["highest", "a", "b", "c", "none"]
+
+MAX_ISLANDS = 60
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """The operator's rules for a plan."""
+
+    keep: tuple[int, ...] = ()
+    """Branches that may not open."""
+    max_cut: int | None = None
+    together: tuple[tuple[int, ...], ...] = ()
+    """Groups of buses that must share an island."""
+    black_start: tuple[int, ...] = ()
+    """Generators that can black-start. If any is given, each island needs one."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What an island must meet to be secure."""
+
+    vmin_pu: float = 0.9
+    vmax_pu: float = 1.1
+    rocof_hz_s: float = 1.0
+    loading_pct: float = 100.0
+    rating: Rating = "highest"
+
+    def rating_mva(self, branches: Branches) -> Floats:
+        """The rating that loading is measured against; infinite where there is none."""
+        if self.rating == "none":
+            return np.full(len(branches), np.inf)
+        ratings = branches.ratings_mva
+        highest = self.rating == "highest"
+        chosen = ratings.max(axis=1) if highest else ratings[:, "abc".index(self.rating)]
+        return np.where(chosen > 0, chosen, np.inf)
+
+
+@dataclass(frozen=True)
+class Settings:
+    xi: tuple[float, ...] = (0.0, 1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1.0)
+    islands: int = 3
+    methods: tuple[Method, ...] = ("paper", "spectral", "best")
+    references: tuple[int, ...] = ()
+    selection: Selection = "greedy"
+    coherency: CoherencyModel = "classical"
+    dispatch: Dispatch = "opf"
+    response: Response = "governor"
+    epsilon: float = 1e-6
+    effort: float = 1.0
+    seed: int = 0
+    constraints: Constraints = Constraints()
+    verify: Verify = "flow"
+    limits: Limits = Limits()
+    margin: float = 0.25
