@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Bools, Floats, Ints, Strings
+from solver.arrays import Bools, Complexes, Floats, Ints, Strings
 
 NO_LIMIT_MW = 9999.0
 """Case files write this, or more, where a generator's limit is not known."""
@@ -136,6 +136,27 @@ class Grid:
         inertia = np.zeros(len(self.generators))
         inertia[self.machines.generator] = self.machines.h_s * self.machines.mva_base
         return inertia
+
+    @cached_property
+    def two_port_mva(self) -> Complexes:
+        """Y_ff, Y_ft, Y_tf and Y_tt of each branch: a π section behind a tap at the from end."""
+        branches = self.branches
+        series = 1 / (branches.r_pu + 1j * branches.x_pu)
+        ends = branches.end_g_pu + 1j * branches.end_b_pu
+        tap = branches.tap * np.exp(1j * np.deg2rad(branches.shift_deg))
+        entries = [
+            (series + ends[:, 0]) / branches.tap**2,
+            -series / tap.conj(),
+            -series / tap,
+            series + ends[:, 1],
+        ]
+        return self.base_mva * np.column_stack(entries)
+
+    def sent_mw(self, vm_pu: Floats, va_deg: Floats) -> Floats:
+        """The active power that enters each branch at its from end, if it is closed."""
+        voltage, y = vm_pu * np.exp(1j * np.deg2rad(va_deg)), self.two_port_mva
+        near, far = voltage[self.branches.from_bus], voltage[self.branches.to_bus]
+        return (near * (y[:, 0] * near + y[:, 1] * far).conj()).real
 
     def sum_by_bus(self, per_generator: Floats) -> Floats:
         total = np.bincount(self.generators.bus, per_generator, len(self.buses))

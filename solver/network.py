@@ -23,7 +23,7 @@ class Network:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.from_bus, self.to_bus = grid.branches.from_bus, grid.branches.to_bus
-        self.two_port = _two_port(grid)
+        self.two_port = grid.two_port_mva
         self.shunt = grid.buses.shunt_mw + 1j * grid.buses.shunt_mvar
         self.pattern = eliminate(len(grid.buses), self.from_bus, self.to_bus)
         rows = np.repeat(np.arange(len(grid.buses)), np.diff(self.pattern.start))
@@ -61,21 +61,6 @@ class Network:
             return live
         load, buses = np.bincount(part, np.maximum(load_mw, 0) * live), np.bincount(part, live)
         return live & (part == np.lexsort((buses, load))[-1])
-
-
-def _two_port(grid: Grid) -> Complexes:
-    """Y_ff, Y_ft, Y_tf and Y_tt of each branch: a π section behind a tap at the from end."""
-    branches = grid.branches
-    series = 1 / (branches.r_pu + 1j * branches.x_pu)
-    ends = branches.end_g_pu + 1j * branches.end_b_pu
-    tap = branches.tap * np.exp(1j * np.deg2rad(branches.shift_deg))
-    entries = [
-        (series + ends[:, 0]) / branches.tap**2,
-        -series / tap.conj(),
-        -series / tap,
-        series + ends[:, 1],
-    ]
-    return grid.base_mva * np.column_stack(entries)
 
 
 @kernel

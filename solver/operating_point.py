@@ -58,7 +58,8 @@ def _optimal(network: Network, state: State) -> State | None:
 
 
 def _as_in_case(network: Network, state: State) -> State | None:
-    solved = plain_flow(network, state)
+    flat = np.where(network.grid.sum_by_bus(1.0 * state.running), state.vm_set_pu, 1.0) + 0j
+    solved = plain_flow(network, state) or plain_flow(network, replace(state, voltage=flat))
     if solved is not None:
         state = replace(solved, vm_set_pu=np.abs(solved.voltage))
     return governor_flow(network, state)

@@ -1,0 +1,92 @@
+"""The process inside a sandbox. It reads requests on standard input and answers on output."""
+
+import faulthandler
+import os
+import pickle
+import signal
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import IO, Any
+
+from cluster.job import Batch, Failure, Job, Timeouts
+
+STARTED, DONE, FATAL = range(3)
+_IDLE_S = 900.0
+"""A process that a killed driver left behind on a shared cluster ends by itself."""
+
+
+class _Watchdog:
+    """Ends the process even from within compiled code, which a Python timer could not."""
+
+    def __init__(self, timeouts: Timeouts) -> None:
+        self._timeouts, self._warm, self._renew_at = timeouts, False, 0.0
+        self._sink = os.open(os.devnull, os.O_WRONLY)
+
+    def watch_item(self) -> float:
+        """Returns the seconds allowed. Arming is slow, so quick items share one deadline."""
+        allowed = self._timeouts.item_s + (0.0 if self._warm else self._timeouts.warm_up_s)
+        if time.monotonic() > self._renew_at:
+            self._arm(1.01 * allowed)
+            self._renew_at = time.monotonic() + 0.01 * allowed * self._warm
+        self._warm = True
+        return allowed
+
+    def idle(self) -> None:
+        self._arm(_IDLE_S)
+        self._renew_at = 0.0
+
+    def _arm(self, seconds: float) -> None:
+        faulthandler.dump_traceback_later(seconds, exit=True, file=self._sink)
+
+
+def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
+    def send(kind: int, value: Any) -> None:
+        replies.write(pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL))
+        replies.flush()
+
+    def attempt(item: int, work: Callable[[], Any]) -> Any:
+        send(STARTED, (item, watchdog.watch_item()))
+        try:
+            return work()
+        except Exception as error:
+            return Failure(f"{type(error).__name__}: {error}")
+
+    def answer(request: int | Batch, shared: Any, failed: dict[int, Failure]) -> Any:
+        if isinstance(request, int):
+            return failed.get(request) or attempt(request, partial(job.prepare, request))
+        if isinstance(shared, Failure):
+            return job.pack(request, [shared] * len(request.items))
+        results = [
+            failed.get(item) or attempt(item, partial(job.compute, shared, item))
+            for item in request.items
+        ]
+        return job.pack(request, results)
+
+    sys.path[:], timeouts, pickled_job = pickle.load(requests)
+    watchdog = _Watchdog(timeouts)
+    try:
+        job: Job = pickle.loads(pickled_job)
+        job.start()
+        while requests.peek(1):  # type: ignore[attr-defined]
+            send(DONE, answer(*pickle.load(requests)))
+            watchdog.idle()
+    except BrokenPipeError:
+        raise
+    except Exception as error:
+        send(FATAL, f"{type(error).__name__}: {error}")
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The driver decides what Ctrl-C means.
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What libraries print must not reach the pipe.
+    try:
+        serve(sys.stdin.buffer, replies)
+    finally:
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

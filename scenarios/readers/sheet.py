@@ -1,0 +1,123 @@
+"""CSV as spreadsheets save it: any delimiter, a title above the header, decimal commas."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from solver.errors import InputError
+
+_DELIMITERS = ",;\t|"
+_ROWS_ABOVE_HEADER = 50
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_DECIMAL = re.compile(r"[-+]?(?:\d[\d.,]*)?([.,])\d+(?:[eE][-+]?\d+)?")
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+(?:(?![{mark}])[.,]\d+)?")
+    for mark in ".,"
+}
+_ONE_GROUP = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    columns: list[str]
+    """Header names in lower case, with `_` for spaces and signs."""
+    rows: list[tuple[int, dict[str, str]]]
+    """Each with its line in the file."""
+    delimiter: str
+
+    def number(self, row: dict[str, str], column: str) -> float:
+        written = row[column]
+        text = re.sub(r"(?<=\d)[ '’](?=\d{3})", "", written.replace("\u2212", "-"))
+        mark = self._decimal_mark
+        if mark is None and _ONE_GROUP.fullmatch(text):
+            usual = "," if self.delimiter == ";" else "."
+            if usual not in text:
+                raise InputError(
+                    f"{column} {written!r} may be a decimal or thousands; "
+                    "save the file without thousands separators, or add a decimal place"
+                )
+            mark = usual
+        group = "." if mark == "," else ","
+        if _GROUPED[group].fullmatch(text):
+            text = text.replace(group, "")
+        elif group in text:
+            text = ""
+        text = text.replace(",", ".")
+        if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+            raise InputError(f"{column} must be a number, not {written[:40]!r}")
+        return float(text)
+
+    def integer(self, row: dict[str, str], column: str) -> int:
+        value = self.number(row, column)
+        if not value.is_integer() or abs(value) >= 2**31:
+            raise InputError(f"{column} must be a whole number, not {row[column]!r}")
+        return int(value)
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark in the numbers that can be read in only one way."""
+        votes = {".": 0, ",": 0}
+        for _, row in self.rows:
+            for cell in row.values():
+                match = _DECIMAL.fullmatch(cell) if len(cell) < 40 else None
+                if match and cell.count(match[1]) == 1 and not _ONE_GROUP.fullmatch(cell):
+                    votes[match[1]] += 1
+        return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def find_sheet(
+    path: Path, text: str, is_header: Callable[[list[str]], bool], aliases: dict[str, str]
+) -> Sheet | None:
+    """The table under the first row that `is_header` accepts, or None if there is none."""
+    best: tuple[int, int, str, list[str]] | None = None
+    for delimiter in _DELIMITERS:
+        for line, cells in islice(_rows(path, text, delimiter, lenient=True), _ROWS_ABOVE_HEADER):
+            columns = [aliases.get(name, name) for name in map(_normalise, cells)]
+            if is_header(columns) and (best is None or len(columns) > best[0]):
+                best = len(columns), line, delimiter, columns
+                break
+    if best is None:
+        return None
+    _, header_line, delimiter, columns = best
+    if repeated := [name for name in set(columns) if name and columns.count(name) > 1]:
+        raise InputError(f"{path.name}, line {header_line}: there are two {repeated[0]} columns")
+    width = max(index for index, name in enumerate(columns) if name) + 1
+    rows = []
+    for line, cells in _rows(path, text, delimiter, lenient=False):
+        if line <= header_line or [*map(_normalise, cells[:1])] == columns[:1] != [""]:
+            continue
+        if len(cells) < width or any(cells[len(columns) :]):
+            raise InputError(
+                f"{path.name}, line {line}: {len(cells)} values stand under {width} column names"
+            )
+        rows.append((line, dict(zip(columns, cells, strict=False))))
+    if not rows:
+        raise InputError(f"{path.name} has a header and no rows")
+    return Sheet(columns, rows, delimiter)
+
+
+def _rows(path: Path, text: str, delimiter: str, lenient: bool) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            cells = [_unwrap(cell.strip()) for cell in cells]
+            if any(cells) and not cells[0].startswith("#"):
+                yield reader.line_num, cells
+    except csv.Error as error:
+        if not lenient:
+            raise InputError(f"{path.name}, line {reader.line_num}: {error}") from None
+
+
+def _unwrap(cell: str) -> str:
+    """Remove the two ways of telling a spreadsheet that a cell is text."""
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+
+
+def _normalise(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")

@@ -1,0 +1,15 @@
+"""The entry point of the `islanding` command."""
+
+import os
+
+
+def main() -> None:
+    # The matrices are small, and with one thread `plan` matches a worker to the last bit.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from screening import cli  # NumPy reads the variable as it loads.
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,301 @@
+"""The `islanding` command. Each subcommand imports what it needs, so that a query starts fast."""
+
+import inspect
+import json
+import logging
+import signal
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from types import FrameType
+from typing import Annotated, Any, TypeVar
+
+import typer
+from pydantic import BaseModel
+
+import screening
+from screening.answer import Answer
+from screening.errors import InputError, RunError
+from screening.options import (
+    CaseOptions,
+    RunOptions,
+    ScenarioOptions,
+    SolverOptions,
+    StudyOptions,
+    choices_of,
+    validate,
+)
+from screening.views import listings
+from screening.views.order import switching_order, trade_off
+from screening.views.output import PICTURES, check_output
+
+HAS_ERRORS, BAD_INPUT, STOPPED = 1, 2, 3
+log = logging.getLogger("islanding")
+app = typer.Typer(
+    help="Precompute where to split a power grid, for every disturbance, and look it up.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Command = TypeVar("Command", bound=Callable[..., None])
+Case = Annotated[
+    str, typer.Argument(help="A case (case39, or a .m, .mat or .raw file) or a study.")
+]
+TablePath = Annotated[str, typer.Argument(metavar="TABLE", help="A table's folder or URL.")]
+Outages = Annotated[
+    list[str] | None, typer.Option(help="16-17, 42-49#2 or gen:30. Repeat it for more elements.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Plot = Annotated[str | None, typer.Option(help="Draw the plan to a PNG, SVG or PDF file.")]
+TradeOff = Annotated[bool, typer.Option("--tradeoff", help="Show where in ξ each plan wins.")]
+Top = Annotated[int, typer.Option(help="How many to list.")]
+Method = Annotated[str | None, typer.Option(help="Only the plans of this method.")]
+Xi = Annotated[float | None, typer.Option(help="Only the plans at the stored ξ nearest to this.")]
+
+_PANELS = {
+    ScenarioOptions: "Scenarios",
+    RunOptions: "Running",
+    CaseOptions: "Case",
+    SolverOptions: "Solver",
+}
+_ONLY_IN_STUDY_FILES = ("load_states", "jobqueue")
+_REPEATABLE = ("outages", "loads", "xi", "method", "references", "keep", "together", "black_start")
+
+
+def _with_flags(*models: type[BaseModel]) -> Callable[[Command], Command]:
+    """Give a command a flag for each option of the models, in place of its `**options`."""
+
+    def flag(model: type[BaseModel], name: str) -> inspect.Parameter:
+        field = model.model_fields[name]
+        values = field.default if isinstance(field.default, list) else [field.default]
+        default = ",".join(f"{v:g}" if isinstance(v, float) else str(v) for v in values if v)
+        default = f"0,{default}" if name == "xi" else default
+        option = typer.Option(
+            f"--{name.replace('_', '-')}",
+            help=f"{field.description} Default: {default}." if default else field.description,
+            metavar="|".join(choices_of(field.annotation)) or None,
+            rich_help_panel=_PANELS[model],
+            show_default=False,
+        )
+        kind = bool if field.annotation is bool else list[str] if name in _REPEATABLE else str
+        annotation: Any = Annotated[kind | None, option]
+        return inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+        )
+
+    def decorate(command: Command) -> Command:
+        own = list(inspect.signature(command).parameters.values())[:-1]
+        flags = [
+            flag(m, name)
+            for m in models
+            for name in m.model_fields
+            if name not in _ONLY_IN_STUDY_FILES
+        ]
+        command.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
+        return command
+
+    return decorate
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        print(f"islanding-screening {screening.__version__}")
+    elif context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+@app.command()
+@_with_flags(ScenarioOptions, RunOptions, CaseOptions, SolverOptions)
+def screen(
+    case: Case,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Only estimate time and disk.")
+    ] = False,
+    **options: Any,
+) -> None:
+    """Solve every scenario of a study into a table, or finish a table already begun."""
+    if dry_run:
+        _estimate(case, options)
+        return
+    _stop_cleanly_on_signals()
+    table = screening.screen(case, **options)
+    state = table.status()
+    with suppress(OSError):  # The terminal may be long gone, and the exit status still counts.
+        _show(listings.status(table.path, state))
+    if not state["complete"]:
+        raise typer.Exit(STOPPED if state["counts"]["pending"] else HAS_ERRORS)
+
+
+def _estimate(case: str, given: dict[str, Any]) -> None:
+    from screening.study import gather, make_study
+
+    source, values = gather(case, given)
+    options = validate(StudyOptions, values)
+    study, queue = make_study(source, options), options.jobqueue
+
+    from screening.estimate import estimate
+
+    figures = estimate(study, queue.jobs * queue.cores if queue else options.workers)
+    _show(listings.estimate(figures, len(study.loads), len(study.outages)))
+
+
+@app.command()
+@_with_flags(CaseOptions, SolverOptions)
+def plan(
+    case: Annotated[str, typer.Argument(help="A case, a study, or a table to take them from.")],
+    outage: Outages = None,
+    load: Annotated[str, typer.Option(help="A scale factor, or a CSV of bus loads.")] = "1.0",
+    tradeoff: TradeOff = False,
+    as_json: AsJson = False,
+    plot: Plot = None,
+    **options: Any,
+) -> None:
+    """Solve one scenario now."""
+    if plot:
+        check_output(plot, PICTURES)
+    answer = screening.plan(case, outage=outage or (), load=load, tradeoff=tradeoff, **options)
+    _answer(answer, tradeoff, as_json, plot)
+
+
+@app.command()
+def query(
+    table: TablePath,
+    outage: Outages = None,
+    load: Annotated[
+        str | None,
+        typer.Option(help="A scale factor (default 1), a state's name or a CSV of bus loads."),
+    ] = None,
+    load_mw: Annotated[float | None, typer.Option(help="The total load, in MW.")] = None,
+    xi: Xi = None,
+    method: Method = None,
+    tradeoff: TradeOff = False,
+    as_json: AsJson = False,
+    plot: Plot = None,
+) -> None:
+    """Look up the plan for an outage, at the nearest stored load."""
+    opened = screening.open_table(table)
+    answer = opened.query(outage=outage or (), load=load, load_mw=load_mw, xi=xi, method=method)
+    _answer(answer, tradeoff, as_json, plot)
+
+
+def _answer(answer: Answer, tradeoff: bool, as_json: bool, plot: str | None) -> None:
+    if plot:
+        answer.plot(plot)
+    for warning in answer.warnings:
+        log.warning(warning)
+    _print(
+        answer.to_dict(), as_json, lambda _: [(trade_off if tradeoff else switching_order)(answer)]
+    )
+
+
+@app.command()
+def status(table: TablePath, as_json: AsJson = False) -> None:
+    """Count a table's scenarios by status, and show the progress of a run."""
+    _print(
+        screening.open_table(table).status(), as_json, lambda state: listings.status(table, state)
+    )
+
+
+@app.command()
+def worst(
+    table: TablePath,
+    by: Annotated[str, typer.Option(help="shed, rocof, verdict or imbalance.")] = "verdict",
+    top: Top = 10,
+    method: Method = None,
+    xi: Xi = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the worst scenarios."""
+    survey = _survey(table, method, xi)
+    _print(survey.worst(by, top), as_json, listings.worst, f"The worst {survey.subject}, by {by}")
+
+
+@app.command()
+def branches(
+    table: TablePath, top: Top = 10, method: Method = None, xi: Xi = None, as_json: AsJson = False
+) -> None:
+    """List the branches that are opened most often."""
+    survey = _survey(table, method, xi)
+    _print(survey.branches(top), as_json, listings.branches, f"Opened most by the {survey.subject}")
+
+
+@app.command()
+def groups(table: TablePath, top: Top = 10, as_json: AsJson = False) -> None:
+    """Show where the coherent groups change."""
+    _print(_survey(table, None, None).groups(top), as_json, listings.groups)
+
+
+@app.command()
+def schemes(
+    table: TablePath, top: Top = 5, method: Method = None, xi: Xi = None, as_json: AsJson = False
+) -> None:
+    """Find a few cuts that between them serve the most scenarios."""
+    survey = _survey(table, method, xi)
+    _print(survey.schemes(top), as_json, listings.schemes, f"Cuts that cover the {survey.subject}")
+
+
+@app.command()
+def export(
+    table: TablePath, out: Annotated[str, typer.Option(help="A .csv or .parquet file.")]
+) -> None:
+    """Write one row for each plan."""
+    print(f"Wrote {screening.open_table(table).export(out):,} rows to {out}")
+
+
+@app.command()
+def report(table: TablePath, out: Annotated[str, typer.Option(help="An .html file.")]) -> None:
+    """Write one HTML file that works offline."""
+    screening.open_table(table).report(out)
+    print(f"Wrote {out}")
+
+
+def _survey(table: str, method: str | None, xi: float | None) -> Any:
+    return screening.open_table(table)._survey(method, xi)
+
+
+def _print(data: Any, as_json: bool, as_text: Callable[[Any], list[str]], *title: str) -> None:
+    _show([json.dumps(data, allow_nan=False)] if as_json else [*title, *as_text(data)])
+
+
+def _show(lines: Iterable[str]) -> None:
+    print("\n".join(lines), flush=True)
+
+
+def _stop_cleanly_on_signals() -> None:
+    def stop(number: int, _: FrameType | None) -> None:
+        for each in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(each, signal.SIG_IGN)  # A second one must not cut the tidying short.
+        log.warning("stopping; what is stored is kept, and the same command resumes")
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A run outlives a dropped login.
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    log.addHandler(handler)
+    log.propagate = False
+    try:
+        sys.exit(app(prog_name="islanding", standalone_mode=False))
+    except typer.TyperException as error:
+        _fail(error.format_message(), BAD_INPUT)
+    except InputError as error:
+        _fail(str(error), BAD_INPUT)
+    except (RunError, OSError) as error:
+        _fail(str(error), STOPPED)
+
+
+def _fail(message: str, status: int) -> None:
+    print("error:", *message.split(), file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,159 @@
+"""`screen`: solve a study on a cluster, into its table."""
+
+import errno
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+from cluster.connect import JobQueue, ask_workers, connect, walltime_seconds
+from cluster.job import ClusterError, Timeouts
+from cluster.progress import Meter
+from cluster.runner import run
+from screening.errors import InputError, RunError
+from screening.job import Pack, StudyJob, blocks_to_do, encode_block, fingerprint, sees
+from screening.lookup import Table
+from screening.options import RunOptions, StudyOptions, validate
+from screening.study import Case, Study, gather, make_study
+from screening.survey import count_statuses
+from screening.table.claim import Claim
+from screening.table.create import check_same_study, create, describe, find_ours
+from screening.table.location import Location, locate
+from screening.table.store import BlockIndex, Store, open_store
+from solver.results import Status
+
+log = logging.getLogger("islanding")
+
+
+def screen(
+    case: Case, out: str | os.PathLike[str] | None = None, *, progress: bool = True, **options: Any
+) -> Table:
+    """Solve every scenario of a study into the table `out`, or finish a table already begun.
+
+    `case` is a bundled case's name, a case file, a TOML study or a PYPOWER dict. The options are
+    the flags of `islanding screen`, with `_` for `-`. Raises `InputError` before any work starts
+    if something is wrong, and `RunError` if the run stops early.
+    """
+    case, values = gather(case, {"out": out and os.fspath(out), **options})
+    chosen = validate(StudyOptions, values)
+    study, queue = make_study(case, chosen), _job_queue(chosen)
+    if not chosen.out:
+        raise InputError("name the table to write with --out")
+    location, description = locate(chosen.out), describe(study, chosen)
+    redo = [Status.PENDING, Status.ERROR] if chosen.retry_errors else [Status.PENDING]
+
+    with ExitStack() as stack:
+        with _as_input_errors(location):
+            store = find_ours(location)
+            if store and not chosen.overwrite:
+                check_same_study(store, study, description)
+            location.make()
+            claim = stack.enter_context(Claim(location))
+            store = None if chosen.overwrite else find_ours(location)
+            if store:  # Another run may have made it while this one waited for the claim.
+                check_same_study(store, study, description)
+            to_do = sum(map(count_statuses(store).__getitem__, redo)) if store else study.size
+            if store and not to_do:
+                return Table(store)
+            client = stack.enter_context(connect(chosen.workers, chosen.scheduler, queue))
+            _check_workers(client, location, claim.key)
+
+        with _as_run_errors(location), Meter(study.size - to_do, study.size, progress) as meter:
+            store = store or create(location, study, description)
+
+            def on_progress(items: int, threads: int) -> None:
+                claim.check()
+                meter.advance(items, threads)
+                claim.progress = {"computed": meter.done, "rate": meter.rate, "workers": threads}
+
+            run(
+                client,
+                StudyJob(study, store, claim.key, fingerprint()),
+                blocks_to_do(store, redo, _batch_size(study, to_do)),
+                on_stored=_Collector(store, claim),
+                on_progress=on_progress,
+                timeouts=Timeouts(chosen.timeout),
+                name=f"islanding-{location.address}",
+            )
+    return Table(open_store(location))
+
+
+def _job_queue(options: RunOptions) -> JobQueue | None:
+    given = [name for name in ("workers", "scheduler", "jobqueue") if getattr(options, name)]
+    if len(given) > 1:
+        raise InputError(f"give {given[0]} or {given[1]}, not both")
+    if options.jobqueue is None:
+        return None
+    try:
+        walltime_seconds(options.jobqueue.walltime)
+    except ClusterError as error:
+        raise InputError(str(error)) from None
+    return JobQueue(**options.jobqueue.model_dump())
+
+
+def _batch_size(study: Study, to_do: int) -> int:
+    """Enough for about a second of work, and in a small study enough batches to share out."""
+    settings = study.settings
+    searches = "best" in settings.methods or settings.verify != "none"
+    uses_opf = settings.response == "redispatch" or settings.verify == "opf"
+    milliseconds = (
+        (1 + 25 * searches * settings.effort + 50 * uses_opf) * len(study.grid.buses) / 100
+    )
+    return int(max(min(1000 / milliseconds, 512, max(to_do / 64, 8)), 1))
+
+
+def _check_workers(client: Any, location: Location, claim: str) -> None:
+    """Workers that join later are checked as they start, and as they store."""
+    for address, version in ask_workers(client, fingerprint).items():
+        if version != fingerprint():
+            raise InputError(
+                f"the worker {address} runs version {version}, and the driver {fingerprint()}"
+            )
+    seeing = list(ask_workers(client, partial(sees, location, claim)).values())
+    if not all(seeing):
+        log.warning(
+            f"{seeing.count(False)} of {len(seeing)} workers cannot see {location.address}; "
+            "their results will be collected through the driver"
+        )
+
+
+class _Collector:
+    """Writes the blocks that workers hand back."""
+
+    def __init__(self, store: Store, claim: Claim) -> None:
+        self._store, self._claim, self._told = store, claim, False
+
+    def __call__(self, returned: tuple[BlockIndex, list[Pack]] | None) -> None:
+        if returned is None:
+            return
+        self._claim.check(now=True)
+        if not self._told:
+            log.warning("a worker cannot see the table; collecting its results through the driver")
+            self._told = True
+        self._store.write(encode_block(self._store, *returned))
+
+
+@contextmanager
+def _as_input_errors(location: Location) -> Iterator[None]:
+    try:
+        yield
+    except ClusterError as error:
+        raise InputError(str(error)) from None
+    except OSError as error:
+        kind = RunError if error.errno in (errno.ENOSPC, errno.EDQUOT) else InputError
+        raise kind(f"{location.given} cannot be written: {error.strerror or error}") from None
+
+
+@contextmanager
+def _as_run_errors(location: Location) -> Iterator[None]:
+    resume = "what is stored is kept, and the same command resumes"
+    try:
+        yield
+    except ClusterError as error:
+        raise RunError(f"{error}; {resume}") from None
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cause = f"the disk of {location.given} is full" if full else "the run failed"
+        raise RunError(f"{cause} ({error.strerror or error}); {resume}") from None

@@ -1,0 +1,132 @@
+"""One run at a time. A run keeps a claim file fresh, which also tells `status` its progress.
+
+Each run writes its own file and then looks for others, so no lock or atomic create is needed and
+object stores work too. Two runs that start together may both be refused; both never go ahead.
+"""
+
+import json
+import os
+import socket
+import threading
+import time
+import uuid
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+from screening.errors import InputError, RunError
+from screening.table.location import PARTIAL, Location
+
+CLAIM = ".claim-"
+HEARTBEAT_S = 2.0
+SILENCE_S = 20.0
+"""A claim from another host that stays unchanged this long is dead."""
+
+
+class Claim:
+    """A context manager. Set `progress` to what the next heartbeat should say."""
+
+    def __init__(self, location: Location) -> None:
+        self.key = f"{CLAIM}{uuid.uuid4().hex}"
+        self.progress: dict[str, Any] = {}
+        self._location, self._stop = location, threading.Event()
+        self._lost = False
+        self._heart = threading.Thread(target=self._keep_beating, daemon=True)
+
+    def __enter__(self) -> "Claim":
+        location = self._location
+        try:
+            self._beat()
+            for key, claim in claims(location).items():
+                if key != self.key and _is_alive(location, key, claim):
+                    raise InputError(
+                        f"{location.given} is in use by process {claim['pid']} on {claim['host']}"
+                    )
+            for name in location.entries():
+                if name != self.key and name.startswith((CLAIM, PARTIAL)):
+                    location.remove(name)
+        except BaseException:
+            self._withdraw()
+            raise
+        self._heart.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._heart.join()
+        self._withdraw()
+
+    def check(self, now: bool = False) -> None:
+        """Stop the run if the last heartbeat, or with `now` a fresh look, found the claim gone."""
+        if self._lost or (now and self._location.read(self.key) is None):
+            raise RunError(f"{self._location.given} was removed, or taken over by another run")
+
+    def _withdraw(self) -> None:
+        with suppress(OSError):
+            self._location.remove(self.key)
+
+    def _beat(self) -> None:
+        claim = {**_this_process(), "time": time.time(), **self.progress}
+        self._location.write(self.key, json.dumps(claim).encode())
+
+    def _keep_beating(self) -> None:
+        while not self._stop.wait(HEARTBEAT_S):
+            with suppress(OSError):  # A full disk shows itself in the writes that matter.
+                if self._location.read(self.key) is None:
+                    self._lost = True
+                    return
+                self._beat()
+
+
+def claims(location: Location) -> dict[str, dict[str, Any]]:
+    found = {}
+    for key in location.entries():
+        if key.startswith(CLAIM):
+            with suppress(ValueError):
+                found[key] = json.loads(location.read(key) or b"")
+    return found
+
+
+def live_claim(location: Location) -> dict[str, Any] | None:
+    """The run that seems to be going on. It does not wait, so it trusts other hosts' clocks."""
+    for claim in claims(location).values():
+        fresh = time.time() - claim["time"] < 3 * SILENCE_S
+        if _is_running(claim) if _is_local(claim) else fresh:
+            return claim
+    return None
+
+
+def _this_process() -> dict[str, Any]:
+    # Containers can share a host name and still not see each other's processes.
+    space = os.stat("/proc/self/ns/pid").st_ino if os.path.exists("/proc/self/ns/pid") else 0  # noqa: PTH110, PTH116
+    started = psutil.Process().create_time() - psutil.boot_time()
+    return {"host": socket.gethostname(), "space": space, "pid": os.getpid(), "started": started}
+
+
+def _is_local(claim: dict[str, Any]) -> bool:
+    here = _this_process()
+    return (claim["host"], claim["space"]) == (here["host"], here["space"])
+
+
+def _is_running(claim: dict[str, Any]) -> bool:
+    try:
+        process = psutil.Process(claim["pid"])
+        same = abs(process.create_time() - psutil.boot_time() - claim["started"]) < 2
+        return same and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def _is_alive(location: Location, key: str, claim: dict[str, Any]) -> bool:
+    """For another host, watch for a heartbeat: that needs no agreement between clocks."""
+    if _is_local(claim):
+        return _is_running(claim)
+    if time.time() - claim["time"] > 3600:
+        return False
+    first, deadline = location.read(key), time.monotonic() + SILENCE_S
+    while time.monotonic() < deadline:
+        time.sleep(HEARTBEAT_S / 4)
+        if (now := location.read(key)) != first:
+            return now is not None
+    return False

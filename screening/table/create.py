@@ -1,0 +1,191 @@
+"""Create a study's table, or check that an existing one is this study's."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import screening
+from scenarios.names import Names
+from scenarios.serial import grid_to_json
+from screening.options import SolverOptions, StudyOptions
+from screening.study import Study, make_settings
+from screening.table.claim import CLAIM
+from screening.table.layout import lay_out
+from screening.table.location import PARTIAL, Location
+from screening.table.schema import FORMAT_VERSION, Variable
+from screening.table.shards import ShardedArray
+from screening.table.store import CREATING, FORMAT_NAME, ROOT, Store, find_store, open_store
+from solver.errors import InputError
+
+
+def find_ours(location: Location) -> Store | None:
+    """The table at a location, or None where one can be made. Anything else is refused."""
+    store, entries = find_store(location), location.entries()
+    foreign = [name for name in entries if not name.startswith((CLAIM, PARTIAL))]
+    if store is None and foreign and CREATING not in entries:
+        raise InputError(
+            f"{location.given} is not a table: it holds {foreign[0]}; choose a new or empty folder"
+        )
+    return store
+
+
+def describe(study: Study, options: StudyOptions) -> dict[str, Any]:
+    """What a table records of its study."""
+    solver = options.model_dump(include=set(SolverOptions.model_fields))
+    solver |= {"islands": study.settings.islands, "dispatch": study.settings.dispatch}
+    case = json.loads(grid_to_json(replace(study.grid, name="", notes=())))
+    machines, frequency = case.pop("machines"), case.pop("frequency_hz")
+    loads = hashlib.sha256()
+    for state in study.loads:
+        loads.update(state.name.encode() + state.demand_mva(study.grid).round(6).tobytes())
+    listed = [(out.branches, out.generators) for out in study.outages.listed]
+    outages = listed, study.outages.listed_names, study.outages.paired
+    first_loads = ", ".join(state.name for state in study.loads[:5])
+    inputs = {
+        "case": [study.grid.name, _digest(case)],
+        "machine data": [f"{len(study.grid.machines)} machines", _digest(machines)],
+        "frequency": [f"{frequency:g} Hz", frequency],
+        "list of outages": [f"{len(study.outages):,} outages", _digest(outages)],
+        "list of loads": [f"{len(study.loads):,} from {first_loads}", loads.hexdigest()],
+    }
+    return {"options": solver, "inputs": inputs}
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def check_same_study(store: Store, study: Study, ours: Mapping[str, Any]) -> None:
+    theirs = json.loads(store.attributes["study"])
+    differences = [
+        f"its {what} differs" + (f" ({there} there, {here} here)" if there != here else "")
+        for what, (here, digest) in ours["inputs"].items()
+        for there, stored in [theirs["inputs"][what]]
+        if stored != digest
+    ]
+    stored_options = SolverOptions(**theirs["options"])
+    # Two spellings, such as 16-17 and 17-16, may mean the same settings.
+    if differences or make_settings(stored_options, Names(study.grid)) != study.settings:
+        differences += [
+            f"{key} is {_show(there)} there and {_show(ours['options'][key])} here"
+            for key, there in stored_options.model_dump().items()
+            if there != ours["options"][key]
+        ]
+        raise InputError(
+            f"{store.location.given} holds a different study: {'; '.join(differences)}; "
+            "choose another --out, or replace it with --overwrite"
+        )
+
+
+def _show(value: Any) -> str:
+    text = ",".join(map(_show, value)) if isinstance(value, list) else str(value)
+    return text if value not in (None, []) else "not set"
+
+
+def create(location: Location, study: Study, description: Mapping[str, Any]) -> Store:
+    """Replace whatever is there. If this is cut short, the marker lets the next run start over."""
+    location.write(CREATING, b"")
+    location.remove(ROOT)
+    for name in location.entries():
+        if name != CREATING and not name.startswith((CLAIM, PARTIAL)):
+            location.remove(name)
+
+    arrays, values = lay_out(study), _fixed_values(study)
+    metadata = _metadata(arrays, study, description)
+    root = metadata.pop(ROOT)
+    for key, data in metadata.items():
+        location.write(key, data)
+    for _, array in arrays:
+        step = array.shard[0]
+        for start in range(0, array.shape[0], step) if array.name in values else ():
+            rows = values[array.name](range(start, min(start + step, array.shape[0])))
+            if shard := array.encode(np.asarray(rows, array.dtype)):
+                location.write(array.key((start // step,)), shard)
+    location.write(ROOT, root)
+    location.remove(CREATING)
+    return open_store(location)
+
+
+def _metadata(
+    arrays: list[tuple[Variable, ShardedArray]], study: Study, description: Mapping[str, Any]
+) -> dict[str, bytes]:
+    import zarr
+
+    attributes = {
+        "title": f"Controlled islanding plans for {study.grid.name}",
+        "format": FORMAT_NAME,
+        "format_version": FORMAT_VERSION,
+        "created_by": f"islanding-screening {screening.__version__}",
+        "notes": "\n".join(study.grid.notes),
+        "study": json.dumps(description),
+    }
+    files: dict[str, Any] = {}
+    memory = zarr.storage.MemoryStore(files)
+    group = zarr.create_group(memory, attributes=attributes)
+    for variable, array in arrays:
+        names = {"dimension_names": variable.dims, "attributes": variable.attributes}
+        group.create_array(array.name, **names, **array.zarr_arguments())  # type: ignore[arg-type]
+    with warnings.catch_warnings():
+        # It is an extension of Zarr 3, but xarray warns on opening a store without it.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(memory)
+    return {key: buffer.to_bytes() for key, buffer in files.items()}
+
+
+def _fixed_values(study: Study) -> dict[str, Callable[[range], Any]]:
+    """For each fixed variable, a function that gives some of its rows."""
+    grid, outages, names = study.grid, study.outages, Names(study.grid)
+    number, branches, width = grid.buses.number, len(grid.branches), outages.most_elements
+
+    def demand(rows: range) -> np.ndarray:
+        return np.array([study.loads[row].demand_mva(grid) for row in rows])
+
+    def elements(rows: range) -> np.ndarray:
+        table = np.full((len(rows), width), -1)
+        for line, outage in zip(table, map(outages.__getitem__, rows), strict=True):
+            tripped = [*outage.branches, *(branches + unit for unit in outage.generators)]
+            line[: len(tripped)] = tripped
+        return table
+
+    def branch_out(rows: range) -> np.ndarray:
+        table = np.zeros((len(rows), branches + 1), bool)  # The spare column takes the rest.
+        np.put_along_axis(table, np.minimum(elements(rows), branches), True, axis=1)
+        return table[:, :branches]
+
+    total_mw = np.array([state.demand_mva(grid).real.sum() for state in study.loads])
+    usual_mw = grid.buses.load_mw[grid.buses.in_service].sum()
+    whole: dict[str, Any] = {
+        "bus": number,
+        "branch": names.branches,
+        "generator": names.generators,
+        "machine": [names.generators[unit] for unit in grid.machines.generator],
+        "island": range(study.settings.islands),
+        "mode": range(study.settings.islands),
+        "xi": study.settings.xi,
+        "method": study.settings.methods,
+        "load": [state.name for state in study.loads],
+        "branch_from": number[grid.branches.from_bus],
+        "branch_to": number[grid.branches.to_bus],
+        "branch_in_service": grid.branches.in_service,
+        "generator_bus": number[grid.generators.bus],
+        "machine_bus": number[grid.machine_bus],
+        "load_scale": (total_mw / (usual_mw or np.nan)).round(12),
+        "total_demand_mw": total_mw,
+        "case_json": [grid_to_json(grid)],
+    }
+
+    def part_of(values: Any) -> Callable[[range], Any]:
+        return lambda rows: values[rows.start : rows.stop]
+
+    return {name: part_of(values) for name, values in whole.items()} | {
+        "outage": lambda rows: [outages.name(row, names) for row in rows],
+        "outage_element": elements,
+        "branch_out": branch_out,
+        "demand_mw": lambda rows: demand(rows).real,
+        "demand_mvar": lambda rows: demand(rows).imag,
+    }

@@ -1,0 +1,69 @@
+"""How a study's arrays are cut up.
+
+A shard is a file, and one task writes it. Shards are large, so that a table has few files; the
+chunks inside them are small, so that a lookup costs the same in a table of any size.
+"""
+
+import math
+
+from screening.study import Study
+from screening.table.schema import FIXED, SCENARIO, Variable, result_variables, sizes
+from screening.table.shards import ShardedArray
+
+_BLOCKS = 250
+"""About the most blocks that a table has, unless they would pass `_BLOCK_BYTES`."""
+_BLOCK_BYTES = 96 * 2**20
+_SMALLEST_BLOCK = 256
+_CHUNK_BYTES = 32 * 2**10
+_FIXED_SHARD_BYTES = 16 * 2**20
+_ALIGNMENT = 16
+
+
+def lay_out(study: Study) -> list[tuple[Variable, ShardedArray]]:
+    size = sizes(study.grid, study.settings)
+    size |= {"load": len(study.loads), "outage": len(study.outages)}
+    size |= {"element": study.outages.most_elements, "document": 1}
+    results = result_variables(study.settings)
+
+    def row_bytes(variable: Variable, leading: int) -> int:
+        return variable.numpy_dtype.itemsize * math.prod(size[d] for d in variable.dims[leading:])
+
+    block = _block(size["load"], size["outage"], sum(row_bytes(each, 2) for each in results))
+    arrays = []
+    for each in [*FIXED, *results]:
+        shape = tuple(size[dim] for dim in each.dims)
+        if each.dims[:2] == SCENARIO:
+            shard, chunk = block, _chunk(block, _CHUNK_BYTES // row_bytes(each, 2))
+        else:
+            rows = min(max(8 * _CHUNK_BYTES // row_bytes(each, 1), 1), shape[0])
+            chunks = max(_FIXED_SHARD_BYTES // (rows * row_bytes(each, 1)), 1)
+            shard, chunk = (rows * min(chunks, -(-shape[0] // rows)),), (rows,)
+        rest = shape[len(shard) :]
+        array = ShardedArray(
+            each.name, shape, shard + rest, chunk + rest, each.numpy_dtype, each.fill
+        )
+        arrays.append((each, array))
+    return arrays
+
+
+def _block(loads: int, outages: int, scenario_bytes: int) -> tuple[int, ...]:
+    wanted = max(loads * outages / _BLOCKS, _SMALLEST_BLOCK)
+    wanted = max(min(wanted, _BLOCK_BYTES / scenario_bytes), 1)
+    if outages >= wanted:
+        return 1, _aligned(outages / int(outages / wanted))
+    return _aligned(min(wanted / outages, loads)), _aligned(outages)
+
+
+def _aligned(extent: float) -> int:
+    """Rounded up, and if large to a number that small chunks divide."""
+    step = _ALIGNMENT if extent > 2 * _ALIGNMENT else 1
+    return step * math.ceil(extent / step)
+
+
+def _chunk(block: tuple[int, ...], scenarios: int) -> tuple[int, ...]:
+    outages = _largest_divisor(block[1], scenarios)
+    return _largest_divisor(block[0], scenarios // outages if outages == block[1] else 1), outages
+
+
+def _largest_divisor(number: int, at_most: int) -> int:
+    return next(d for d in range(max(min(at_most, number), 1), 0, -1) if number % d == 0)

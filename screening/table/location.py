@@ -1,0 +1,129 @@
+"""The files of a table, in a folder or an object store. A write is all or nothing."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from solver.errors import InputError
+
+PARTIAL = ".partial-"
+"""Begins the name of a file that is still being written."""
+RangeReader = Callable[[int, int], bytes]
+
+
+def locate(table: str | os.PathLike[str]) -> "Folder | Bucket":
+    text = os.fspath(table).removeprefix("file://")
+    return Bucket(text.rstrip("/")) if "://" in text else Folder(text)
+
+
+class Folder:
+    def __init__(self, path: str) -> None:
+        self.given, self._root = path, Path(path).expanduser().resolve()
+        self.address = str(self._root)
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            return (self._root / key).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+
+    @contextmanager
+    def ranges(self, key: str) -> Iterator[RangeReader]:
+        """Read parts of one version of a file. Raises FileNotFoundError if there is none."""
+        with open(f"{self.address}/{key}", "rb", buffering=0) as file:  # noqa: PTH123
+
+            def read(offset: int, length: int) -> bytes:
+                file.seek(offset)
+                return file.read(length)
+
+            yield read
+
+    def write(self, key: str, data: bytes) -> None:
+        path = self._root / key
+        partial = self._root / f"{PARTIAL}{uuid.uuid4().hex}"
+        if path.parent != self._root:
+            path.parent.mkdir(exist_ok=True)
+        try:
+            with partial.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())  # A node that dies must not leave a status without data.
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def remove(self, key: str) -> None:
+        path = self._root / key
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        path.unlink(missing_ok=True)
+
+    def entries(self) -> list[str]:
+        if self._root.is_file():
+            raise InputError(f"{self.given} is a file, not a table")
+        return sorted(path.name for path in self._root.iterdir()) if self._root.exists() else []
+
+    def make(self) -> None:
+        self._root.mkdir(parents=True, exist_ok=True)
+
+
+class Bucket:
+    def __init__(self, url: str) -> None:
+        self.given = self.address = url
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Bucket, (self.address,)  # Each process connects with its own credentials.
+
+    @cached_property
+    def _files(self) -> Any:
+        import fsspec
+
+        try:
+            return fsspec.url_to_fs(self.address, use_listings_cache=False)[0]
+        except (ImportError, ValueError) as error:
+            hint = "; install this package with its s3 extra" * self.address.startswith("s3:")
+            raise InputError(f"{self.address} cannot be opened: {error}{hint}") from None
+
+    def _call(self, action: str, key: str, *arguments: Any, **options: Any) -> Any:
+        method = getattr(self._files, action)
+        try:
+            return method(f"{self.address}/{key}", *arguments, **options)
+        except OSError:
+            raise
+        except Exception as error:  # Each cloud client has errors of its own.
+            raise OSError(f"{type(error).__name__}: {error}") from error
+
+    def read(self, key: str) -> bytes | None:
+        try:
+            return self._call("cat_file", key)
+        except FileNotFoundError:
+            return None
+
+    @contextmanager
+    def ranges(self, key: str) -> Iterator[RangeReader]:
+        yield lambda offset, length: self._call("cat_file", key, start=offset, end=offset + length)
+
+    def write(self, key: str, data: bytes) -> None:
+        self._call("pipe_file", key, data)
+
+    def remove(self, key: str) -> None:
+        with suppress(FileNotFoundError):
+            self._call("rm", key, recursive=True)
+
+    def entries(self) -> list[str]:
+        try:
+            paths = self._call("ls", "", detail=False)
+        except FileNotFoundError:
+            return []
+        return sorted(filter(None, (path.rpartition("/")[2] for path in paths)))
+
+    def make(self) -> None:
+        """An object store has no folders to make."""
+
+
+Location = Folder | Bucket

@@ -1,0 +1,1 @@
+"""Ways to show answers and tables: text, pictures, the report and exports."""

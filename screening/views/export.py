@@ -1,0 +1,135 @@
+"""A table as CSV or Parquet: one row for each plan, and one for each scenario without a plan."""
+
+import codecs
+import os
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv, parquet
+
+from screening.interpret import words
+from screening.survey import Survey, scan
+from screening.table.schema import RECOMMENDED
+from screening.views.output import check_output, writing
+from solver.results import Flag, Mark, Status, Violation
+
+_OF_SCENARIO = ("total_load_mw", "prior_shed_mw", "detached_load_mw")
+_OF_PLAN = (
+    *("branches_opened", "cut_flow_mw", "objective", "lower_bound", "imbalance_mw"),
+    *("noncoherency", "constrained_imbalance_mw", "constrained_noncoherency"),
+    *("secure", "load_shed_mw", "opf_load_shed_mw"),
+)
+_WORST_ISLAND: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+    "rocof_hz_s": lambda values: np.abs(values).max(axis=1),
+    "vmin_pu": lambda values: values.min(axis=1),
+    "vmax_pu": lambda values: values.max(axis=1),
+    "loading_pct": lambda values: np.fmax.reduce(values, axis=1),
+    "violations": lambda values: np.bitwise_or.reduce(values, axis=1),
+}
+_SCENARIOS_AT_ONCE = 512
+_SAFE_TEXT = re.compile(
+    r"(?!(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d)[^\W\d_]|$",
+    re.I,
+)
+
+
+def export(survey: Survey, out: str | os.PathLike[str]) -> int:
+    path, rows = check_output(out, (".csv", ".parquet")), 0
+    is_csv = path.suffix.lower() == ".csv"
+    with writing(path) as partial, partial.open("wb") as file:
+        tables = _tables(survey, _as_spreadsheet_text if is_csv else str)
+        first = next(tables)
+        if is_csv:
+            file.write(codecs.BOM_UTF8)  # Or Excel reads it in a legacy code page.
+        with (csv.CSVWriter if is_csv else parquet.ParquetWriter)(file, first.schema) as writer:
+            table: pa.Table | None = first
+            while table is not None:
+                writer.write_table(table)
+                rows, table = rows + len(table), next(tables, None)
+    return rows
+
+
+def _as_spreadsheet_text(text: str) -> str:
+    """An apostrophe keeps a spreadsheet from reading 3-4 as a date, or =A1 as a formula."""
+    return text if _SAFE_TEXT.match(text) else f"'{text}"
+
+
+def _tables(survey: Survey, as_text: Callable[[str], str]) -> Iterator[pa.Table]:
+    store = survey.store
+    of_plan = ["bus_island", "marks", *_OF_PLAN, *(f"island_{name}" for name in _WORST_ISLAND)]
+    wanted = [
+        "message",
+        "flags",
+        *_OF_SCENARIO,
+        *of_plan,
+        *(RECOMMENDED + name for name in of_plan),
+    ]
+    labels = {axis: store.read(axis) for axis in ("load", "outage", "load_scale")}
+    for part in scan(store, [name for name in wanted if name in store.arrays], pending=True):
+        for start in range(0, len(part["status"]), _SCENARIOS_AT_ONCE):
+            some = {
+                name: values[start : start + _SCENARIOS_AT_ONCE] for name, values in part.items()
+            }
+            plans = {name: _side_by_side(some, name, survey) for name in of_plan if name in some}
+            yield _table(survey, some, plans, labels, as_text)
+
+
+def _side_by_side(part: dict[str, np.ndarray], name: str, survey: Survey) -> np.ndarray:
+    """By scenario and slot. Slot 0 is the recommendation, and the rest are each method and ξ."""
+    values = part[name].reshape(len(part[name]), -1, *part[name].shape[3:])
+    blank = np.full_like(values[:, 0], survey.store.arrays[name].fill)
+    return np.concatenate([part.get(RECOMMENDED + name, blank)[:, None], values], axis=1)
+
+
+def _table(
+    survey: Survey,
+    part: dict[str, np.ndarray],
+    plans: dict[str, np.ndarray],
+    labels: dict[str, np.ndarray],
+    as_text: Callable[[str], str],
+) -> pa.Table:
+    exists = plans["marks"] >= 0
+    exists[:, 0] |= ~exists.any(axis=1)
+    scenario, slot = np.nonzero(exists)
+    plans = {name: values[scenario, slot] for name, values in plans.items()}
+    options, names = survey.interpreter.options, np.array(survey.interpreter.names.branches)
+    methods = ["recommended", *(method for method in options.method for _ in options.xi), ""]
+
+    def text(keys: np.ndarray, spell: Callable[[Any], str]) -> pa.Array:
+        """Spells each distinct key once."""
+        distinct, which = np.unique(keys, return_inverse=True)
+        return pa.array([as_text(spell(key)) for key in distinct], pa.string()).take(which)
+
+    def flags(values: np.ndarray, kind: Any) -> pa.Array:
+        return text(values, lambda value: " ".join(words(kind(max(int(value), 0)))))
+
+    def cut(packed: np.void) -> str:
+        opened = np.unpackbits(np.frombuffer(packed.tobytes(), np.uint8), count=len(names))
+        return " ".join(names[opened == 1])
+
+    opened = np.packbits(survey.cut_masks(plans["bus_island"], part["outage"][scenario])[0], axis=1)
+    table = {
+        "load": text(part["load"][scenario], labels["load"].__getitem__),
+        "load_scale": _numbers(labels["load_scale"][part["load"][scenario]]),
+        "outage": text(part["outage"][scenario], labels["outage"].__getitem__),
+        "status": text(part["status"][scenario], lambda code: Status(code).name.lower()),
+        "method": text(np.where(plans["marks"] < 0, -1, slot), methods.__getitem__),
+        "xi": _numbers(np.array([np.nan, *options.xi * len(options.method)])[slot]),
+        "cut": text(np.ascontiguousarray(opened).view(f"V{opened.shape[1]}").ravel(), cut),
+        **{name: _numbers(plans[name]) for name in _OF_PLAN if name in plans},
+    }
+    if survey.checked:
+        worst = {name: pick(plans[f"island_{name}"]) for name, pick in _WORST_ISLAND.items()}
+        table |= {name: _numbers(values) for name, values in worst.items()}
+        table |= {"violations": flags(worst["violations"], Violation)}
+        table |= {"secure": table["secure"].cast(pa.bool_())}
+    table |= {name: _numbers(part[name][scenario]) for name in _OF_SCENARIO}
+    table |= {"marks": flags(plans["marks"], Mark), "flags": flags(part["flags"][scenario], Flag)}
+    return pa.table(table | {"message": text(part["message"][scenario], str)})
+
+
+def _numbers(values: np.ndarray) -> pa.Array:
+    return pa.array(values, mask=np.isnan(values) if values.dtype.kind == "f" else values < 0)

@@ -1,0 +1,90 @@
+"""A table's status, and the answers to questions across it, as text."""
+
+from datetime import timedelta
+from typing import Any
+
+from screening.views.text import columns, count, number, spans, verdict, wrap
+
+Records = list[dict[str, Any]]
+
+
+def duration(seconds: float) -> str:
+    return str(timedelta(seconds=round(seconds)))
+
+
+def status(name: str, state: dict[str, Any]) -> list[str]:
+    total, run = state["scenarios"], state["run"]
+    unfinished = "running" if run else "incomplete: run the same screen command to finish it"
+    failed = "finished with errors: --retry-errors tries them again"
+    word = "complete" if state["complete"] else unfinished if state["counts"]["pending"] else failed
+    rows = [(kind, f"{n:,}", f"{n / total:.1%}") for kind, n in state["counts"].items() if n]
+    lines = [f"{name}: {count(total, 'scenario')}, {word}"]
+    lines += [f"  {line}" for line in columns(("status", "scenarios", "share"), rows)]
+    if run:
+        line = f"Process {run['pid']} on {run['host']} has {count(run['workers'], 'worker')}"
+        if run["rate_per_s"]:
+            line += f": {run['computed']:,} computed, {run['rate_per_s']:,.1f} a second"
+            line += f", {duration(run['seconds_left'])} left"
+        lines.append(line)
+    for each in state["problems"]:
+        text = f"{each['status']} in {count(each['scenarios'], 'scenario')}, such as "
+        lines += wrap(f"{text}{_example(each)}: {each['message']}")
+    return lines
+
+
+def _example(record: dict[str, Any]) -> str:
+    return "{outage} at load {load}".format_map(record["examples"][0])
+
+
+def worst(records: Records) -> list[str]:
+    header = "outage", "load", "status", "verdict", "shed MW", "Hz/s", "imbalance MW", "opens"
+    rows = [
+        (
+            *(each["outage"], each["load"], each["status"]),
+            ", ".join(each["violations"]).replace("_", " ") or verdict(each["secure"]),
+            *(number(each["load_shed_mw"]), number(each["rocof_hz_s"], ".2f")),
+            *(number(each["imbalance_mw"]), number(each["branches_opened"], "d")),
+        )
+        for each in records
+    ]
+    return columns(header, rows, left=4)
+
+
+def branches(records: Records) -> list[str]:
+    rows = [(each["branch"], f"{each['scenarios']:,}", f"{each['share']:.1%}") for each in records]
+    return columns(("branch", "scenarios", "share"), rows)
+
+
+def groups(records: Records) -> list[str]:
+    lines = []
+    for position, each in enumerate(records):
+        change = f"machines at {spans(each['moved'])} move" if each["moved"] else "a group divides"
+        lines += wrap(
+            f"{count(each['scenarios'], 'scenario')} ({each['share']:.1%}), such as "
+            f"{_example(each)}: {change if position else 'the usual groups'}"
+        )
+        lines += wrap(" | ".join(map(spans, each["groups"])), "    ")
+    return lines
+
+
+def schemes(records: Records) -> list[str]:
+    lines = []
+    for position, each in enumerate(records, 1):
+        secure = "" if each["secure"] is None else f", {each['secure']:,} of them secure"
+        lines += wrap(f"{position}. Open {', '.join(each['cut'])}", hanging="   ")
+        lines.append(
+            f"   {count(each['scenarios'], 'scenario')} ({each['share']:.1%}){secure}; "
+            f"{each['cumulative_share']:.1%} so far"
+        )
+    return lines
+
+
+def estimate(figures: Any, loads: int, outages: int) -> list[str]:
+    wall = duration(figures.core_seconds / figures.workers)
+    return [
+        f"{count(figures.scenarios, 'scenario')}: {count(loads, 'load state')} × {count(outages, 'outage')}",
+        f"Time: about {wall} on {count(figures.workers, 'worker')}, "
+        f"or {figures.core_seconds / 3600:,.2f} core-hours, plus start-up",
+        f"Disk: about {figures.disk_bytes / 1e6:,.1f} MB in at most {figures.files:,} files",
+        f"Estimated from {count(figures.sampled, 'scenario')} solved here. Nothing was written.",
+    ]

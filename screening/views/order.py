@@ -1,0 +1,189 @@
+"""An answer as a switching order."""
+
+from screening.answer import Answer, Match, Plan
+from screening.views.text import columns, count, number, spans, verdict, wrap
+
+_MARKS = {
+    "references_shared": "does not separate the references",
+    "groups_repaired": "moved a machine out of its group to stay connected",
+    "opens_kept_branch": "BREAKS A CONSTRAINT: opens a kept branch",
+    "too_many_branches": "BREAKS A CONSTRAINT: opens too many branches",
+    "separates_buses": "BREAKS A CONSTRAINT: separates buses that must stay together",
+    "no_black_start": "BREAKS A CONSTRAINT: leaves an island without black start",
+}
+_MOST_LISTED = 60
+
+
+def switching_order(answer: Answer) -> str:
+    sections = [_heading(answer)]
+    if answer.recommended:
+        sections.append(_order(answer.recommended))
+    if len(answer.plans) == 1:
+        sections.append(_order(answer.plans[0]))
+    if answer.plans:
+        sections.append(_comparison(answer.plans))
+    return "\n\n".join("\n".join(lines) for lines in sections)
+
+
+def order_of(answer: Answer, plan: Plan | None) -> str:
+    """One plan alone, with the scenario's warnings."""
+    notes = [line for warning in answer.warnings for line in wrap(f"Warning: {warning}")]
+    return "\n".join([*_heading(answer), *notes, *(["", *_order(plan)] if plan else [])])
+
+
+def trade_off(answer: Answer) -> str:
+    """The plans that win somewhere, in order of ξ."""
+    header = "from ξ", "to ξ", "imbalance MW", "non-coherency", "opens", "shed MW", "verdict"
+    winners = answer.tradeoff()
+    rows = [
+        (
+            *(f"{each['xi_from']:.3g}", "∞" if each["xi_to"] is None else f"{each['xi_to']:.3g}"),
+            *(number(each["imbalance_mw"]), number(each["noncoherency"], ".4f")),
+            *(str(len(each["cut"])), number(each["load_shed_mw"]), verdict(each["secure"])),
+        )
+        for each in winners
+    ]
+    title, *lines = columns(header, rows, left=2)
+    body = [
+        text
+        for line, each in zip(lines, winners, strict=True)
+        for text in (line, *wrap(f"open {', '.join(each['cut'])}", "    "))
+    ]
+    return "\n".join(
+        [*_heading(answer), "", "The plan of least J over each range of ξ", title, *body]
+    )
+
+
+def _heading(answer: Answer) -> list[str]:
+    outage = "intact" if answer.outage == "intact" else f"outage {answer.outage}"
+    served = "" if answer.total_load_mw is None else f" ({answer.total_load_mw:,.1f} MW served)"
+    lines = [f"{answer.case}, {outage}, load {answer.load}{served}: {answer.status}"]
+    lines += wrap(answer.message)
+    if answer.match:
+        lines += _matched(answer.match)
+    if answer.flags:
+        lines += wrap("Flags: " + ", ".join(flag.replace("_", " ") for flag in answer.flags))
+    if answer.detached_buses:
+        lines += wrap(f"Detached buses: {_buses(answer.detached_buses)}")
+    if answer.coherent_groups:
+        groups = " | ".join(map(_buses, answer.coherent_groups))
+        modes = ", ".join(f"{hz:.2f}" for hz in answer.mode_hz)
+        references = ", ".join(map(str, answer.reference_buses))
+        lines += wrap(f"Coherent groups: {groups}")
+        lines += wrap(f"References: {references}; slowest modes: {modes} Hz")
+    return lines
+
+
+def _matched(match: Match) -> list[str]:
+    offset = match.load_offset_mw
+    if abs(offset) < 0.05:
+        distance = "the same total"
+    else:
+        share = abs(offset) / max(abs(match.load_mw - offset), 1e-9)
+        distance = f"{abs(offset):,.1f} MW ({share:.1%}) {'more' if offset > 0 else 'less'}"
+    if match.bus_rms_mw is not None:
+        distance += f", {match.bus_rms_mw:,.1f} MW RMS apart by bus"
+    text = f"Matched load {match.load} for {match.asked_load}: {distance}"
+    if match.xi is not None and match.asked_xi is not None:
+        text += f"; ξ = {match.xi:g} for {match.asked_xi:g}"
+        if 0 != match.xi != match.asked_xi != 0:
+            text += f": {match.xi / match.asked_xi:.2g} times as much"
+    return wrap(text)
+
+
+def _buses(buses: list[int]) -> str:
+    parts = spans(buses).split(", ")
+    more = f" and more ({len(buses):,} in all)" if len(parts) > _MOST_LISTED else ""
+    return ", ".join(parts[:_MOST_LISTED]) + more
+
+
+def title_of(plan: Plan) -> str:
+    return "Recommended" if plan.xi is None else f"Method {plan.method} at ξ = {plan.xi:g}"
+
+
+def _order(plan: Plan) -> list[str]:
+    title = title_of(plan)
+    lines = [f"{title}: {verdict(plan.secure)}" if plan.checks else title]
+    if plan.xi is None and not plan.secure:
+        lines.append(
+            "  No secure plan was found within the coherency margin. This is the least bad."
+        )
+    lines += [text for reason in plan.reasons for text in wrap(f"! {reason}", "  ")]
+    lines += [f"  ! {_MARKS[mark]}" for mark in plan.marks if mark in _MARKS]
+    flows = zip(plan.cut, plan.cut_flows_mw, strict=True)
+    steps = [("Open", [f"{name} ({abs(mw):,.1f} MW)".replace(" ", "\0") for name, mw in flows])]
+    if plan.tripped:
+        steps.append(("Trip", plan.tripped))
+    if "set_by_opf" in plan.marks:
+        points = plan.set_points.items()
+        settings = [f"{name} {at['p_mw']:,.1f} MW {at['vm_pu']:.3f} pu" for name, at in points]
+        steps.append(("Set", [each.replace(" ", "\0") for each in settings]))
+    if plan.checks:
+        steps.append(("Shed", _shedding(plan)))
+    for position, (verb, objects) in enumerate(steps, 1):
+        text = wrap(f"{position}. {verb} {', '.join(objects)}", "  ", " " * 8)
+        lines += [line.replace("\0", " ") for line in text]
+    if plan.checks:
+        lines += ["", *(f"  {line}" for line in _balances(plan))]
+    lines.append("")
+    for k, buses in enumerate(plan.islands, 1):
+        lines += wrap(f"Island {k}: buses {_buses(buses)}", "  ")
+    lines.append(f"  Imbalance {plan.imbalance_mw:,.1f} MW, non-coherency {plan.noncoherency:.4f}")
+    return lines
+
+
+def _shedding(plan: Plan) -> list[str]:
+    if plan.load_shed_mw is None:
+        return ["an unknown load: an island has no solution"]
+    if "set_by_opf" in plan.marks and plan.shed_by_bus_mw:
+        return [f"{mw:,.1f}\0MW\0at\0bus\0{bus}" for bus, mw in plan.shed_by_bus_mw.items()]
+    return [
+        f"{shed:,.1f} MW in island {k} ({shed / max(island.load_mw, shed):.1%} of each load)"
+        for k, island in enumerate(plan.checks, 1)
+        if (shed := island.load_shed_mw or 0) >= 0.005
+    ] or ["no load"]
+
+
+def _balances(plan: Plan) -> list[str]:
+    header = "island", "load MW", "gen MW", "capacity", "surplus", "Hz/s", "shed MW", "voltage pu"
+    rows = [
+        (
+            *(str(k), number(each.load_mw), number(each.generation_mw), number(each.capacity_mw)),
+            *(number(each.surplus_mw, "+,.1f"), number(each.rocof_hz_s, "+.2f")),
+            number(each.load_shed_mw),
+            "-" if each.vmin_pu is None else f"{each.vmin_pu:.3f} to {each.vmax_pu:.3f}",
+            "-"
+            if each.loading_pct is None
+            else f"{each.loading_pct:.0f}% on {each.loading_branch}",
+        )
+        for k, each in enumerate(plan.checks, 1)
+    ]
+    return columns((*header, "worst loading"), rows)
+
+
+def _comparison(plans: list[Plan]) -> list[str]:
+    """One row for each plan. A cut is spelt out once, under a letter."""
+    cuts: dict[tuple[str, ...], Plan] = {}
+    for plan in plans:
+        cuts.setdefault(tuple(plan.cut), plan)
+    letters = {cut: _letter(position) for position, cut in enumerate(cuts)}
+    header = "method", "ξ", "cut", "J", "gap", "imbalance MW", "non-coherency", "opens"
+    checked = bool(plans[0].checks)
+    rows = [
+        (
+            *(plan.method, f"{plan.xi:g}", letters[tuple(plan.cut)]),
+            *(number(plan.objective, ".5g"), number(plan.gap, ".1%"), number(plan.imbalance_mw)),
+            *(number(plan.noncoherency, ".4f"), str(len(plan.cut))),
+            *((number(plan.load_shed_mw), verdict(plan.secure)) if checked else ()),
+        )
+        for plan in plans
+    ]
+    lines = [*columns(header + ("shed MW", "verdict") * checked, rows, left=3), ""]
+    for cut, plan in cuts.items():
+        remarks = "".join(f"; {_MARKS[mark]}" for mark in plan.marks if mark in _MARKS)
+        lines += wrap(f"{letters[cut]}: open {', '.join(cut)}{remarks}", hanging="   ")
+    return lines
+
+
+def _letter(position: int) -> str:
+    return chr(ord("A") + position % 26) + (str(position // 26) if position >= 26 else "")

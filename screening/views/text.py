@@ -1,0 +1,52 @@
+"""Plain-text pieces that fit a terminal and a log alike."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+
+WIDTH = 100
+
+
+def columns(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> list[str]:
+    """Lines of a table. The first `left` columns are text, and the rest are numbers."""
+    table = [header, *rows]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return [
+        "  ".join(
+            cell.ljust(width) if position < left else cell.rjust(width)
+            for position, (cell, width) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
+        for row in table
+    ]
+
+
+def wrap(text: str, indent: str = "", hanging: str = "  ") -> list[str]:
+    return textwrap.wrap(
+        text,
+        WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent + hanging,
+        break_on_hyphens=False,
+    )
+
+
+def number(value: float | None, style: str = ",.1f") -> str:
+    return "-" if value is None else format(value, style)
+
+
+def count(amount: int, singular: str, plural: str = "") -> str:
+    return f"{amount:,} {singular if amount == 1 else plural or singular + 's'}"
+
+
+def spans(numbers: Iterable[int]) -> str:
+    """1, 2, 3, 7 as `1..3, 7`. A dash would read as a branch."""
+    runs: list[list[int]] = []
+    for each in sorted(numbers):
+        if runs and each == runs[-1][-1] + 1:
+            runs[-1].append(each)
+        else:
+            runs.append([each])
+    return ", ".join(f"{r[0]}..{r[-1]}" if len(r) > 2 else ", ".join(map(str, r)) for r in runs)
+
+
+def verdict(secure: bool | None) -> str:
+    return {True: "secure", False: "NOT SECURE", None: "-"}[secure]
