@@ -279,13 +279,17 @@ def _stop_cleanly_on_signals() -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A run outlives a dropped login.
 
 
-def main() -> None:
+def _set_up_output() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
     log.addHandler(handler)
     log.propagate = False
+
+
+def main() -> None:
+    _set_up_output()
     try:
         sys.exit(app(prog_name="islanding", standalone_mode=False))
     except typer.TyperException as error:

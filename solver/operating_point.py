@@ -57,9 +57,14 @@ def _optimal(network: Network, state: State) -> State | None:
     return optimum and governor_flow(network, optimum)
 
 
-def _as_in_case(network: Network, state: State) -> State | None:
+def unlimited_flow(network: Network, state: State) -> State | None:
+    """The case's own power flow: from its voltages, or else from a flat start."""
     flat = np.where(network.grid.sum_by_bus(1.0 * state.running), state.vm_set_pu, 1.0) + 0j
-    solved = plain_flow(network, state) or plain_flow(network, replace(state, voltage=flat))
+    return plain_flow(network, state) or plain_flow(network, replace(state, voltage=flat))
+
+
+def _as_in_case(network: Network, state: State) -> State | None:
+    solved = unlimited_flow(network, state)
     if solved is not None:
         state = replace(solved, vm_set_pu=np.abs(solved.voltage))
     return governor_flow(network, state)

@@ -23,7 +23,11 @@ _IPOPT = {
     "sb": "yes",
     "tol": 1e-8,
     "constr_viol_tol": 1e-8,
-    "acceptable_constr_viol_tol": 1e-7,
+    # Where all costs are alike the optimum is flat. Stop once the cost no longer moves.
+    "acceptable_iter": 5,
+    "acceptable_tol": 1e-2,
+    "acceptable_obj_change_tol": 1e-6,
+    "acceptable_constr_viol_tol": 1e-4,
     "max_iter": 200,
     "bound_relax_factor": 0.0,
     "mu_strategy": "adaptive",
@@ -216,9 +220,9 @@ def _build(network: "Network", rated: Ints, angled: Ints, cost_scale: float) -> 
         "g": ca.vertcat(
             p_drawn - at_unit @ p,
             q_drawn - at_unit @ q,
-            *((p_from**2 + q_from**2)[branch] for branch in rated.tolist()),
-            *((p_to**2 + q_to**2)[branch] for branch in rated.tolist()),
-            *(angle[branch] for branch in angled.tolist()),
+            (p_from**2 + q_from**2)[rated.tolist(), :],
+            (p_to**2 + q_to**2)[rated.tolist(), :],
+            angle[angled.tolist(), :],
             *pieces,
         ),
     }

@@ -56,7 +56,7 @@ def make_plans(
             except NoPlanError as error:
                 failure = str(error)
             else:
-                found["best"] = pool.plans[pool.lowest(xi)][:, pool.graph.node_of_bus]
+                found["best"] = pool.plans[pool.lowest(xi)].take(pool.graph.node_of_bus, axis=1)
                 remarks["best"] = Mark.OPTIMAL * pool.exact
 
     catalogue = _Catalogue(problem.size)

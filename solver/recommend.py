@@ -14,7 +14,7 @@ from solver.arrays import Floats, Labels
 from solver.checks import Checker
 from solver.islanding.anneal import Archive, Schedule, anneal
 from solver.islanding.best import Pool, next_seed, steps_for
-from solver.islanding.graph import ALLOWANCE, BROKEN, DEFICIT, OPENED, OVERSTEP, TERMS, Q
+from solver.islanding.graph import ALLOWANCE, BROKEN, CARRIED, DEFICIT, OPENED, OVERSTEP, TERMS, Q
 from solver.islanding.moves import neighbours
 from solver.results import PlanCheck, Violation
 from solver.settings import Settings
@@ -143,13 +143,14 @@ def _short_cuts(pool: Pool, settings: Settings) -> Labels:
     starts = pool.plans[pool.terms[:, Q] <= q_limit]
     # In MW, the imbalance that is worth about one branch.
     unit = max(0.02 * graph.features[:, ALLOWANCE].sum(), 1e-6)
-    aims = np.zeros((2, TERMS))
-    aims[:, OPENED], aims[:, OVERSTEP] = 1.0, [1e4 / unit, 3 / unit]
-    aims[:, DEFICIT] = 100 / unit, 3 / unit
     found = []
     for run in range(_RUNS):
         weights, strictness = np.zeros(TERMS), (1, 3, 10)[run % 3] / unit
         weights[[OPENED, BROKEN, OVERSTEP, DEFICIT]] = 1.0, 2.0, strictness, strictness
+        # A cut that carries little disturbs the flows least, so its islands more often hold.
+        weights[CARRIED] = run % 2 / max(graph.flow_mw.mean(), 1e-6)
+        aims = np.array([weights, weights])
+        aims[0, [OVERSTEP, DEFICIT]] = 1e4 / unit, 100 / unit
         steps, penalty = steps_for(graph, settings.effort), 20 / q_limit
         schedule = Schedule(weights, 1.2, 0.25, steps, next_seed(rng), q_limit, penalty)
         archive = Archive.of(graph, aims)

@@ -1,7 +1,9 @@
 """An answer as a switching order."""
 
+from itertools import groupby
+
 from screening.answer import Answer, Match, Plan
-from screening.views.text import columns, count, number, spans, verdict, wrap
+from screening.views.text import columns, number, spans, verdict, wrap
 
 _MARKS = {
     "references_shared": "does not separate the references",
@@ -162,23 +164,26 @@ def _balances(plan: Plan) -> list[str]:
 
 
 def _comparison(plans: list[Plan]) -> list[str]:
-    """One row for each plan. A cut is spelt out once, under a letter."""
+    """One row for each run of ξ with the same plan. A cut is spelt out once, under a letter."""
     cuts: dict[tuple[str, ...], Plan] = {}
     for plan in plans:
         cuts.setdefault(tuple(plan.cut), plan)
     letters = {cut: _letter(position) for position, cut in enumerate(cuts)}
     header = "method", "ξ", "cut", "J", "gap", "imbalance MW", "non-coherency", "opens"
-    checked = bool(plans[0].checks)
-    rows = [
-        (
-            *(plan.method, f"{plan.xi:g}", letters[tuple(plan.cut)]),
-            *(number(plan.objective, ".5g"), number(plan.gap, ".1%"), number(plan.imbalance_mw)),
-            *(number(plan.noncoherency, ".4f"), str(len(plan.cut))),
-            *((number(plan.load_shed_mw), verdict(plan.secure)) if checked else ()),
+    checked, rows = bool(plans[0].checks), []
+    for (method, cut), run in groupby(plans, lambda plan: (plan.method, tuple(plan.cut))):
+        plan, *others = sorted(run, key=lambda plan: plan.xi or 0)
+        xi = f"{plan.xi:g}" + (f" to {others[-1].xi:g}" if others else "")
+        rows.append(
+            (
+                *(method, xi, letters[cut], number(plan.objective, ".4g"), number(plan.gap, ".1%")),
+                *(number(plan.imbalance_mw), number(plan.noncoherency, ".4f"), str(len(cut))),
+                *((number(plan.load_shed_mw), verdict(plan.secure)) if checked else ()),
+            )
         )
-        for plan in plans
-    ]
     lines = [*columns(header + ("shed MW", "verdict") * checked, rows, left=3), ""]
+    if len(rows) < len(plans):
+        lines.insert(-1, "Over a range of ξ, J and its gap to the lower bound are at the lowest.")
     for cut, plan in cuts.items():
         remarks = "".join(f"; {_MARKS[mark]}" for mark in plan.marks if mark in _MARKS)
         lines += wrap(f"{letters[cut]}: open {', '.join(cut)}{remarks}", hanging="   ")

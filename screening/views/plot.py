@@ -1,6 +1,7 @@
 """One plan on the network, as a picture."""
 
 import os
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -32,16 +33,17 @@ def plot(answer: Answer, names: Names, outage: Outage, out: str | os.PathLike[st
 
     span = np.ptp(points, axis=0) + 1
     size = span * np.clip(_INCHES_PER_HOP, 8 / span[0], 18 / span[0])
-    figure = Figure(figsize=(size[0], size[1] + 1.3), dpi=130, layout="constrained")
-    axes = figure.subplots()
+    figure = Figure(figsize=(size[0], size[1]), dpi=130)
+    axes = figure.add_axes((0, 0, 1, 1))
     axes.set(aspect="equal", xlim=(-0.5, span[0] - 0.5), ylim=(-0.5, span[1] - 0.5))
     axes.set_axis_off()
     _draw_branches(axes, names, points, colours, cut, outage)
     _draw_buses(axes, names, points, colours, cut, answer, outage)
     axes.set_title(_title(answer, plan), loc="left", fontsize=12, parse_math=False)
-    figure.legend(handles=_legend(answer, plan), loc="outside lower center", ncols=3, frameon=False)
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
+    axes.legend(handles=_legend(answer, plan), ncols=3, frameon=False, **below)
     with writing(path) as partial:
-        figure.savefig(partial)
+        figure.savefig(partial, bbox_inches="tight")
 
 
 def _draw_branches(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Ints, Labels
-from solver.islanding.graph import BROKEN, OPENED, TERMS, Graph, Q, sum_islands, weigh
+from solver.islanding.graph import BROKEN, OPENED, TERMS, Graph, Q, sum_cut, sum_islands, weigh
 from solver.islanding.moves import Scratch, gather
 from solver.jit import kernel, step
 
@@ -56,32 +56,15 @@ def anneal(graph: Graph, start: Labels, schedule: Schedule, archive: Archive) ->
 def _walk(
     graph: Graph, island: Labels, schedule: Schedule, archive: Archive, scratch: Scratch
 ) -> None:
-    sums = np.empty((len(graph.references), graph.features.shape[1]))
-    terms = np.empty(TERMS)
+    """Propose an end of a cut edge. Only if it looks good alone is its following looked for."""
+    sums, terms = np.empty((len(graph.references), graph.features.shape[1])), np.empty(TERMS)
     cut, place = np.empty(len(graph.tail), np.int64), np.empty(len(graph.tail), np.int64)
-    opened = np.int64(0)
+    opened, carried = np.int64(0), sum_cut(graph, island)[1]
     for edge in range(len(place)):
         place[edge] = -1
         opened = _note_edge(graph, island, edge, cut, place, opened)
     sum_islands(graph.features, island, sums)
-    _run(graph, island, schedule, archive, scratch, sums, terms, cut, place, opened)
-
-
-@step
-def _run(
-    graph: Graph,
-    island: Labels,
-    schedule: Schedule,
-    archive: Archive,
-    scratch: Scratch,
-    sums: Floats,
-    terms: Floats,
-    cut: Ints,
-    place: Ints,
-    opened: int,
-) -> None:
-    """Propose an end of a cut edge. Only if it looks good alone is its following looked for."""
-    weigh(graph, island, sums, opened, terms)
+    weigh(graph, island, sums, opened, carried, terms)
     energy = _energy(schedule, terms)
     _offer(archive, schedule.q_limit, island, terms)
     temperature, moving = schedule.hot, scratch.moving
@@ -102,11 +85,11 @@ def _run(
         for whole in (False, True):
             if whole:
                 count = gather(graph, island, node, scratch)
-            change = _shift(graph, island, sums, moving, count, new)
-            weigh(graph, island, sums, opened + change, terms)
+            more, more_mw = _shift(graph, island, sums, moving, count, new)
+            weigh(graph, island, sums, opened + more, carried + more_mw, terms)
             trial = _energy(schedule, terms)
             if whole and trial <= ceiling:
-                energy = trial
+                energy, carried = trial, carried + more_mw
                 for position in range(count):
                     at = moving[position]
                     for arc in range(graph.start[at], graph.start[at + 1]):
@@ -130,9 +113,11 @@ def _random(state: np.uint64) -> tuple[np.uint64, float, float]:
 
 
 @step
-def _shift(graph: Graph, island: Labels, sums: Floats, nodes: Ints, count: int, new: int) -> int:
-    """Move the first `count` nodes to island `new`. Returns the change in branches opened."""
-    change = 0
+def _shift(
+    graph: Graph, island: Labels, sums: Floats, nodes: Ints, count: int, new: int
+) -> tuple[int, float]:
+    """Move the first `count` nodes to island `new`. Returns the change in the cut and its MW."""
+    more, more_mw = 0, 0.0
     for position in range(count):
         node = nodes[position]
         old, island[node] = island[node], new
@@ -140,8 +125,11 @@ def _shift(graph: Graph, island: Labels, sums: Floats, nodes: Ints, count: int, 
             sums[old, column] -= graph.features[node, column]
             sums[new, column] += graph.features[node, column]
         for arc in range(graph.start[node], graph.start[node + 1]):
-            change += (island[graph.arc_node[arc]] == old) - (island[graph.arc_node[arc]] == new)
-    return change
+            other = island[graph.arc_node[arc]]
+            change = (other == old) - (other == new)
+            more += change
+            more_mw += change * graph.flow_mw[graph.arc_edge[arc]]
+    return more, more_mw
 
 
 @step

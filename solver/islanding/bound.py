@@ -5,7 +5,7 @@ import numpy as np
 from solver.arrays import Floats, Ints
 from solver.jit import kernel, step
 
-_WORK = 200_000
+_WORK = 3_000_000
 """Multiply-adds to spend, at most, on closing the gap."""
 _CLOSE_ENOUGH = 1e-4
 _ROUND_OFF = 1e-9
@@ -23,6 +23,8 @@ def least_h(base: Floats, affinity: Floats, references: Ints, buses: Floats) -> 
     affinity = affinity[loose]
     least_q = np.maximum(pinned + np.minimum(affinity, 0).sum(axis=0), 0)
     separate = np.sqrt(least_q).sum() ** 2 / buses.sum()
+    if ((affinity < 0).sum(axis=1) == 1).all():  # One grouping has every Q_k at its least.
+        return separate * (1 - _ROUND_OFF)
 
     corners = buses[references] + (buses.sum() - buses[references].sum()) * np.eye(islands)
     cells = np.empty(

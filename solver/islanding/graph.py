@@ -17,8 +17,8 @@ from solver.topology import components
 BUSES, NET_LOAD, SURPLUS, ALLOWANCE, RESERVE, BLACK_START, AFFINITY = range(7)
 
 # Terms of a plan. Q is ‖L − Lg‖²; OVERSTEP and DEFICIT are the MW past the frequency limit and
-# past capacity; BROKEN counts broken constraints.
-F, H, Q, OVERSTEP, DEFICIT, BROKEN, OPENED, TERMS = range(8)
+# past capacity; BROKEN counts broken constraints; CARRIED is the MW on the OPENED branches.
+F, H, Q, OVERSTEP, DEFICIT, BROKEN, OPENED, CARRIED, TERMS = range(9)
 
 
 class Rules(NamedTuple):
@@ -46,6 +46,7 @@ class Graph(NamedTuple):
     node_of_bus: Ints
     tail: Ints
     head: Ints
+    flow_mw: Floats
     start: Ints
     """Node u has the arcs from start[u] to start[u + 1]."""
     arc_node: Ints
@@ -81,6 +82,7 @@ def contract(problem: Problem, rules: Rules, balance: Balance) -> Graph:
         node_of_bus=node,
         tail=tail,
         head=head,
+        flow_mw=problem.flow_mw[~joined],
         start=np.searchsorted(ends[arcs], np.arange(size + 1)),
         arc_node=np.concatenate([head, tail])[arcs],
         arc_edge=arcs % max(len(tail), 1),
@@ -126,8 +128,21 @@ def sum_islands(features: Floats, island: Labels, sums: Floats) -> None:
 
 
 @step
-def weigh(graph: Graph, island: Labels, sums: Floats, opened: int, terms: Floats) -> None:
-    """The terms of one plan, from the sums over its islands."""
+def sum_cut(graph: Graph, island: Labels) -> tuple[int, float]:
+    """The number of branches that a plan opens, and the MW that they carry."""
+    opened, carried = 0, 0.0
+    for edge in range(len(graph.tail)):
+        is_cut = island[graph.tail[edge]] != island[graph.head[edge]]
+        opened += is_cut
+        carried += is_cut * graph.flow_mw[edge]
+    return opened, carried
+
+
+@step
+def weigh(
+    graph: Graph, island: Labels, sums: Floats, opened: int, carried: float, terms: Floats
+) -> None:
+    """The terms of one plan, from the sums over its islands and over its cut."""
     f = h = q = overstep = deficit = 0.0
     broken = max(opened - graph.max_cut, 0)
     for k in range(len(sums)):
@@ -141,7 +156,7 @@ def weigh(graph: Graph, island: Labels, sums: Floats, opened: int, terms: Floats
     for pair in range(len(graph.pairs)):
         broken += island[graph.pairs[pair, 0]] != island[graph.pairs[pair, 1]]
     terms[F], terms[H], terms[Q], terms[OVERSTEP] = f, h, q, overstep
-    terms[DEFICIT], terms[BROKEN], terms[OPENED] = deficit, broken, opened
+    terms[DEFICIT], terms[BROKEN], terms[OPENED], terms[CARRIED] = deficit, broken, opened, carried
 
 
 @kernel
@@ -150,9 +165,7 @@ def measure(graph: Graph, plans: Labels) -> Floats:
     terms = np.empty((len(plans), TERMS))
     sums = np.empty((len(graph.references), graph.features.shape[1]))
     for plan in range(len(plans)):
-        island, opened = plans[plan], 0
-        for edge in range(len(graph.tail)):
-            opened += island[graph.tail[edge]] != island[graph.head[edge]]
-        sum_islands(graph.features, island, sums)
-        weigh(graph, island, sums, opened, terms[plan])
+        sum_islands(graph.features, plans[plan], sums)
+        opened, carried = sum_cut(graph, plans[plan])
+        weigh(graph, plans[plan], sums, opened, carried, terms[plan])
     return terms

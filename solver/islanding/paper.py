@@ -8,7 +8,6 @@ import numpy as np
 from solver.arrays import Bools, Floats, Ints, Labels
 from solver.islanding.problem import Problem, split_noncoherency
 from solver.jit import kernel, step
-from solver.topology import find_root
 
 # The columns of a table of sums over sets of buses. The last r hold the affinities.
 _BUSES, _NET_LOAD, _MACHINES, _AFFINITY = range(4)
@@ -35,52 +34,59 @@ def _grow_forest(
 ) -> Bools:
     """Greedy selection: join the two components that lower J most, never two with references."""
     size, edges = len(own), len(tail)
-    sums, forest = np.empty(own.shape), np.empty(edges, np.bool_)
-    parent, island = np.empty(size, np.int64), np.empty(size, np.int64)
-    # Each component lists its arcs (2·edge + end), and a tournament tree holds the best edge.
-    first, following = np.empty(size, np.int64), np.empty(2 * edges, np.int64)
-    gain, winner = np.empty(edges), np.empty(2 * edges, np.int64)
+    sums, forest, gain = np.empty(own.shape), np.empty(edges, np.bool_), np.empty(edges)
+    island, first = np.empty(size, np.int64), np.empty(size, np.int64)
+    # Arc 2·edge + end knows its component, and each component has a linked list of its arcs.
+    component, following = np.empty(2 * edges, np.int64), np.empty(2 * edges, np.int64)
     for bus in range(size):
-        parent[bus], island[bus], first[bus] = bus, -1, -1
+        island[bus], first[bus] = -1, -1
         for column in range(own.shape[1]):
             sums[bus, column] = own[bus, column]
     for k in range(len(references)):
         island[references[k]] = k
+    for arc in range(2 * edges):
+        bus = head[arc // 2] if arc % 2 else tail[arc // 2]
+        component[arc], following[arc], first[bus] = bus, first[bus], arc
     for edge in range(edges):
-        a, b = tail[edge], head[edge]
-        following[2 * edge], first[a] = first[a], 2 * edge
-        following[2 * edge + 1], first[b] = first[b], 2 * edge + 1
-        gain[edge] = _gain(sums, island, base, xi, a, b)
-        forest[edge], winner[edges + edge] = False, edge
-    for match in range(edges - 1, 0, -1):
-        winner[match] = _better(gain, winner[2 * match], winner[2 * match + 1])
+        forest[edge], gain[edge] = False, _gain(sums, island, base, xi, tail[edge], head[edge])
 
-    while gain[winner[1]] > -np.inf:
-        forest[winner[1]] = True
-        kept, lost = find_root(parent, tail[winner[1]]), find_root(parent, head[winner[1]])
-        if sums[kept, _BUSES] < sums[lost, _BUSES]:
-            kept, lost = lost, kept
-        parent[lost], island[kept] = kept, max(island[kept], island[lost])
+    bits = gain.view(np.int64)
+    for _ in range(size - len(references)):
+        edge = _first_greatest(bits)
+        forest[edge], kept, lost = True, component[2 * edge], component[2 * edge + 1]
+        island[kept] = max(island[kept], island[lost])
         for column in range(sums.shape[1]):
             sums[kept, column] += sums[lost, column]
         lists, first[kept] = (first[kept], first[lost]), -1
         for arc in lists:
             while arc >= 0:
-                edge, later = arc // 2, following[arc]
-                other = find_root(parent, tail[edge] if arc % 2 else head[edge])
-                gain[edge] = _gain(sums, island, base, xi, kept, other)
-                if gain[edge] > -np.inf:
+                other, later, component[arc] = component[arc ^ 1], following[arc], kept
+                gain[arc >> 1] = _gain(
+                    sums, island, base, xi, kept, kept if other == lost else other
+                )
+                if gain[arc >> 1] >= 0.0:
                     following[arc], first[kept] = first[kept], arc
-                _replay(gain, winner, edge)
                 arc = later
     return forest
 
 
 @step
+def _first_greatest(bits: Ints) -> int:
+    """Gains that are not negative sort as their bits do, and an integer maximum vectorises."""
+    greatest = bits[0]
+    for edge in range(len(bits)):
+        greatest = max(greatest, bits[edge])
+    first = len(bits)
+    for edge in range(len(bits)):
+        first = min(first, edge if bits[edge] == greatest else len(bits))
+    return first
+
+
+@step
 def _gain(sums: Floats, island: Ints, base: Floats, xi: float, a: int, b: int) -> float:
-    """n_a n_b / (n_a + n_b) · ‖mean z_a − mean z_b‖², or −∞ if joining makes a cycle."""
+    """n_a n_b / (n_a + n_b) · ‖mean z_a − mean z_b‖², or −1 if joining makes a cycle."""
     if a == b or (island[a] >= 0 and island[b] >= 0):
-        return -np.inf
+        return -1.0
     if island[b] >= 0:
         a, b = b, a
     na, nb, k = sums[a, _BUSES], sums[b, _BUSES], island[a]
@@ -89,24 +95,7 @@ def _gain(sums: Floats, island: Ints, base: Floats, xi: float, a: int, b: int) -
         aa, ab = base[k] + sums[a, _AFFINITY + k], 0.5 * (sums[b, _AFFINITY + k] - bb)
     load = nb * sums[a, _NET_LOAD] - na * sums[b, _NET_LOAD]
     distance = xi * load * load + (aa * nb * nb + bb * na * na) - 2.0 * ab * na * nb
-    return distance / (na * nb * (na + nb))
-
-
-@step
-def _better(gain: Floats, a: int, b: int) -> int:
-    return a if gain[a] > gain[b] or (gain[a] == gain[b] and a < b) else b
-
-
-@step
-def _replay(gain: Floats, winner: Ints, edge: int) -> None:
-    """Replay the matches that an edge's new gain can change."""
-    match = (len(gain) + edge) // 2
-    while match:
-        was = winner[match]
-        winner[match] = _better(gain, winner[2 * match], winner[2 * match + 1])
-        if winner[match] == was and was != edge:
-            return
-        match //= 2
+    return abs(distance) / (na * nb * (na + nb))
 
 
 @kernel

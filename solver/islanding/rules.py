@@ -14,10 +14,11 @@ from solver.topology import components
 def breaches(problem: Problem, rules: Rules, plans: Labels) -> Ints:
     """The `Mark`s that make each plan inadmissible."""
     islands = np.arange(problem.islands)
-    cut = plans[:, problem.tail] != plans[:, problem.head]
     marks = Mark.REFERENCES_SHARED.value * (plans[:, problem.references] != islands).any(axis=1)
-    marks |= Mark.OPENS_KEPT_BRANCH.value * (cut & rules.kept).any(axis=1)
-    marks |= Mark.TOO_MANY_BRANCHES.value * (cut.sum(axis=1) > rules.max_cut)
+    if rules.max_cut < len(rules.kept) or rules.kept.any():
+        cut = plans[:, problem.tail] != plans[:, problem.head]
+        marks |= Mark.OPENS_KEPT_BRANCH.value * (cut & rules.kept).any(axis=1)
+        marks |= Mark.TOO_MANY_BRANCHES.value * (cut.sum(axis=1) > rules.max_cut)
     if len(rules.pairs):
         apart = plans[:, rules.pairs[:, 0]] != plans[:, rules.pairs[:, 1]]
         marks |= Mark.SEPARATES_BUSES.value * apart.any(axis=1)

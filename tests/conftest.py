@@ -1,0 +1,27 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def table39(tmp_path_factory):
+    """case39 with every default, over N-1 and generator outages at two loads."""
+    import screening
+
+    out = tmp_path_factory.mktemp("tables") / "case39.zarr"
+    return screening.screen("case39", out, outages="n-1,gen", loads="0.92,1.1", progress=False)
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return write

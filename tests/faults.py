@@ -1,0 +1,51 @@
+"""Jobs that misbehave. They are here so that worker processes can import them."""
+
+import ctypes
+import os
+import signal
+from dataclasses import dataclass
+from pathlib import Path
+
+from cluster.job import Failure
+from screening.job import StudyJob
+
+
+@dataclass
+class Squares:
+    faults: dict
+    log: Path
+
+    def start(self):
+        pass
+
+    def prepare(self, key):
+        with self.log.open("a") as file:
+            file.write(f"{key}\n")
+        return 1 / (key - 3)
+
+    def compute(self, shared, item):
+        fault = self.faults.get(item)
+        if fault == "raises":
+            raise ValueError("no good")
+        if fault == "hangs":
+            ctypes.PyDLL(None).sleep(3600)  # In compiled code, holding the interpreter's lock.
+        if fault == "kills its worker":
+            os.kill(os.getppid(), signal.SIGKILL)
+        if fault:
+            os.kill(os.getpid(), signal.SIGKILL)
+        print("a library's chatter must not reach the pipe")
+        return item**2
+
+    def pack(self, batch, results):
+        values = (each.reason if isinstance(each, Failure) else each for each in results)
+        return dict(zip(batch.items, values, strict=True))
+
+    def store(self, name, packs):
+        return {item: value for pack in packs for item, value in pack.items()}
+
+
+class FailsOnOutage5(StudyJob):
+    def compute(self, shared, item):
+        if item == 5:
+            raise ArithmeticError("planted")
+        return super().compute(shared, item)

@@ -1,0 +1,26 @@
+"""On the PYTHONPATH of a test's processes, this sends SIGKILL at a chosen write to the table.
+
+KILL_AT is "pattern,n,victim,marker": at a process's nth write whose path has the pattern, once.
+"""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+if "KILL_AT" in os.environ:
+    pattern, remaining, victim, marker = os.environ["KILL_AT"].split(",")
+    remaining = int(remaining)
+    driver = int(os.environ.setdefault("KILL_DRIVER", str(os.getpid())))
+
+    def watch(event, arguments):
+        global remaining
+        if event == "os.rename" and pattern in str(arguments[1]) and not Path(marker).exists():
+            remaining -= 1
+            if remaining <= 0:
+                Path(marker).touch()
+                if victim == "driver":
+                    os.kill(driver, signal.SIGKILL)
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    sys.addaudithook(watch)
