@@ -27,8 +27,8 @@ _QUIET_LOCAL_CLUSTER = {
     "distributed.scheduler.work-stealing-interval": "100ms",
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    "distributed.worker.preload": ["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)\n"],
 }
+_LEAVE_CTRL_C_TO_THE_DRIVER = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,7 @@ def _local_cluster(scratch: str) -> LocalCluster:
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         memory_limit=0,
+        preload=[*dask.config.get("distributed.worker.preload"), _LEAVE_CTRL_C_TO_THE_DRIVER],
         local_directory=scratch,
         silence_logs=logging.CRITICAL,
     )

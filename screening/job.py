@@ -1,7 +1,7 @@
 """A study as work for the cluster: what a worker computes, and how it stores it."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -129,7 +129,9 @@ def encode_block(table: Store, block: BlockIndex, packs: list[Pack]) -> Files:
     return files
 
 
-def blocks_to_do(table: Store, statuses: Iterable[Status], batch_size: int) -> Iterator[Block]:
+def blocks_to_do(
+    table: Store, statuses: Iterable[Status], batch_size: Callable[[], int]
+) -> Iterator[Block]:
     """The scenarios that have one of the statuses, block by block."""
     for block in table.blocks():
         loads, outages = table.region(block)
@@ -137,7 +139,7 @@ def blocks_to_do(table: Store, statuses: Iterable[Status], batch_size: int) -> I
         for row, wanted in enumerate(np.isin(table.read("status", loads, outages), list(statuses))):
             if wanted.any():
                 items = outages.start + np.flatnonzero(wanted)
-                parts = np.array_split(items, -(-len(items) // batch_size))
+                parts = np.array_split(items, -(-len(items) // batch_size()))
                 batches += [Batch(loads.start + row, part.tolist()) for part in parts]
         if batches:
             yield Block(block, batches)

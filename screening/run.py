@@ -49,7 +49,7 @@ def screen(
             store = find_ours(location)
             if store and not chosen.overwrite:
                 check_same_study(store, study, description)
-            location.make()
+            stack.enter_context(location.made())
             claim = stack.enter_context(Claim(location))
             store = None if chosen.overwrite else find_ours(location)
             if store:  # Another run may have made it while this one waited for the claim.
@@ -71,7 +71,7 @@ def screen(
             run(
                 client,
                 StudyJob(study, store, claim.key, fingerprint()),
-                blocks_to_do(store, redo, _batch_size(study, to_do)),
+                blocks_to_do(store, redo, lambda: _batch_size(study, to_do, meter.threads)),
                 on_stored=_Collector(store, claim),
                 on_progress=on_progress,
                 timeouts=Timeouts(chosen.timeout),
@@ -93,15 +93,15 @@ def _job_queue(options: RunOptions) -> JobQueue | None:
     return JobQueue(**options.jobqueue.model_dump())
 
 
-def _batch_size(study: Study, to_do: int) -> int:
-    """Enough for about a second of work, and in a small study enough batches to share out."""
+def _batch_size(study: Study, to_do: int, threads: int) -> int:
+    """About a second of work; longer on a large cluster, so that its scheduler keeps up; and in
+    a small study, short enough to share out."""
     settings = study.settings
     searches = "best" in settings.methods or settings.verify != "none"
     uses_opf = settings.response == "redispatch" or settings.verify == "opf"
-    milliseconds = (
-        (1 + 25 * searches * settings.effort + 50 * uses_opf) * len(study.grid.buses) / 100
-    )
-    return int(max(min(1000 / milliseconds, 512, max(to_do / 64, 8)), 1))
+    each_ms = (1 + 25 * searches * settings.effort + 50 * uses_opf) * len(study.grid.buses) / 100
+    wanted_ms = max(1000, 10 * threads)
+    return int(max(min(wanted_ms / each_ms, max(to_do / max(64, 4 * threads), 8)), 1))
 
 
 def _check_workers(client: Any, location: Location, claim: str) -> None:

@@ -288,11 +288,15 @@ def _high(values: np.ndarray) -> np.ndarray:
     return np.nan_to_num(values, nan=np.inf)
 
 
-def verdict_level(part: dict[str, np.ndarray]) -> np.ndarray:
-    """0 secure or unchecked, 1 insecure, 2 an island has no solution, 3 no plan."""
+def badness(part: dict[str, np.ndarray]) -> np.ndarray:
+    """One number to rank by: no plan, then an island with no solution, then not secure, then
+    secure. Within each, a collapse comes first, then load shed and RoCoF, or else imbalance."""
     violations = np.maximum(part["violations"], 0)
     level = (violations > 0).astype(int) + (violations & Violation.NO_SOLUTION.value > 0)
-    return np.where(part["branches_opened"] < 0, 3, level)
+    level[part["branches_opened"] < 0] = 3
+    harm = np.nan_to_num(part["load_shed_mw"]) + part["rocof_hz_s"].astype(float)
+    harm = np.nan_to_num(np.where(part["violations"] < 0, part["imbalance_mw"], harm))
+    return 2 * level + (part["status"] == Status.COLLAPSE) + harm / (harm + 100)
 
 
 _SUMMARY = (
@@ -302,10 +306,6 @@ _SUMMARY = (
 _ORDERS = {
     "shed": lambda part: [_high(part["load_shed_mw"]), _high(part["rocof_hz_s"])],
     "rocof": lambda part: [_high(part["rocof_hz_s"])],
-    "verdict": lambda part: [
-        verdict_level(part),
-        part["status"] == Status.COLLAPSE,
-        *(_high(part[name]) for name in ("load_shed_mw", "rocof_hz_s", "imbalance_mw")),
-    ],
+    "verdict": lambda part: [badness(part)],
     "imbalance": lambda part: [_high(part["imbalance_mw"])],
 }

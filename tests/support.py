@@ -79,7 +79,7 @@ def dispatched(name, load=1.0, how="opf"):
 
 def ring(buses=6, generators=(1, 3, 5)):
     """A ring with 30 MW at each bus, as a PYPOWER dict that a test gives one oddity."""
-    kind = {bus: 2 for bus in generators} | {generators[0]: 3}
+    kind = dict.fromkeys(generators, 2) | {generators[0]: 3}
     share = 30.0 * buses / len(generators)
     return {
         "baseMVA": 100.0,

@@ -98,7 +98,13 @@ def andes(tmp_path_factory):
 
     def load(raw, dyr=None):
         options = {"default_config": True, "no_output": True, "pycode_path": str(code)}
-        system = andes.load(str(raw), addfile=dyr and str(dyr), **options)
+        system = andes.load(str(raw), addfile=dyr and str(dyr), setup=False, **options)
+        if raw.name == "N44_BC.raw":  # ANDES takes its lines to be on 100 MVA, not the file's 1000.
+            system.Line.Sn.v = [system.config.mva] * system.Line.n
+            system.Slack.u.v[1:] = [0] * (system.Slack.n - 1)
+        if raw.name == "wscc9_3wxfr.raw":  # From the file's voltages it finds a solution at 0 pu.
+            system.Bus.v0.v, system.Bus.a0.v = [1.0] * 10, [0.0] * 10
+        system.setup()
         system.PQ.config.pq2z = 0
         assert system.PFlow.run()
         return system

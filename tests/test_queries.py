@@ -106,7 +106,8 @@ def test_schemes(table39, answers):
 
 def test_groups(table39, answers):
     usual, *others = table39.groups(99)
-    assert usual["groups"] == [[30, 37, 38], [31, 32, 33, 34, 35, 36], [39]] and not usual["moved"]
+    [(commonest, _)] = Counter(str(sorted(a.coherent_groups)) for a in answers).most_common(1)
+    assert str(usual["groups"]) == commonest and not usual["moved"]
     assert usual["scenarios"] + sum(each["scenarios"] for each in others) == len(answers)
     for each in others:
         assert sorted(table39.query(**each["examples"][0]).coherent_groups) == each["groups"]

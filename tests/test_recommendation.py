@@ -6,6 +6,7 @@ from pypower.idx_bus import PD, VM
 from pypower.idx_gen import GEN_BUS, PG, PMAX, PMIN, QG, QMAX, QMIN
 
 import screening
+from scenarios.names import Names
 from solver.checks import Checker
 from solver.grid import Outage
 from solver.operating_point import respond, trip
@@ -109,10 +110,10 @@ def test_case39_is_secure_without_shedding_wherever_that_is_possible(table39):
 
 
 def test_the_step_in_power_is_what_the_cut_carried():
-    plan = screening.plan("case39", load=0.92).recommended
-    assert (
-        plan.cut == ["2-25", "14-15", "16-17", "17-27"] and plan.secure and plan.load_shed_mw == 0
-    )
+    cut = ["2-25", "14-15", "16-17", "17-27"]
+    others = set(Names(dispatched("case39")[0].grid).branches) - set(cut)
+    plan = screening.plan("case39", load=0.92, keep=others).recommended
+    assert plan.cut == cut and plan.secure and plan.load_shed_mw == 0
     assert max(abs(island.rocof_hz_s) for island in plan.checks) == pytest.approx(0.7, abs=0.05)
     for buses, island in zip(plan.islands, plan.checks, strict=True):
         ends = [[int(bus) in buses for bus in name.split("-")] for name in plan.cut]
@@ -157,7 +158,8 @@ def test_one_bus_islands_and_islands_without_load_get_verdicts():
 def test_an_island_with_no_solution_stores_no_numbers():
     case = ring()
     case["bus"][:, 3], case["gen"][0, [QMAX, QMIN]] = 40, (1, -1)
-    plan = screening.plan(case).recommended
+    case["bus"][0, 3] = 100
+    plan = screening.plan(case, rating="none").recommended
     assert plan.load_shed_mw is None and not plan.secure
     assert (
         plan.checks[0].vmin_pu is None

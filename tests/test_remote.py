@@ -82,8 +82,9 @@ def test_tls_settings_are_honoured(local, tmp_path):
         DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION=True,
         **{f"DASK_DISTRIBUTED__COMM__TLS__{each}": pem for each in files},
     )
+    impatient = with_environment(DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT="2s")
     with dask_cluster(tmp_path, secure, protocol="tls") as file:
-        refused = run(*STUDY, "--out", tmp_path / "t", "--scheduler", file)
+        refused = run(*STUDY, "--out", tmp_path / "t", "--scheduler", file, env=impatient)
         assert refused.returncode == 2 and "cannot reach the scheduler" in refused.stderr
         assert run(*STUDY, "--out", tmp_path / "t", "--scheduler", file, env=secure).returncode == 0
     assert_same_results(tmp_path / "t", local)

@@ -1,8 +1,10 @@
 """Runs that are killed, stopped, starved of disk or started twice."""
 
 import json
+import os
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import time
@@ -131,8 +133,6 @@ def test_killed_workers_and_solvers_do_not_change_the_table(uninterrupted, tmp_p
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_watching_a_run_and_stopping_it(tmp_path, number):
-    import os
-
     out = tmp_path / "t.zarr"
     study = ["screen", "case118", "--outages", "n-2", *QUICK_FLAGS, "--out", out, "--workers", 1]
     process = start(*study, start_new_session=True)
@@ -156,14 +156,17 @@ def test_watching_a_run_and_stopping_it(tmp_path, number):
     assert table.status()["run"] is None and "incomplete" in run("status", out).stdout
 
 
-def test_a_full_disk_ends_the_run_and_the_table_resumes(uninterrupted, tmp_path):
+@pytest.mark.parametrize("begun", [False, True], ids=["creating", "writing"])
+def test_a_full_disk_ends_the_run_and_the_table_resumes(uninterrupted, tmp_path, begun):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (55_000, 55_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
 
     out = tmp_path / "t.zarr"
+    if begun:
+        shutil.copytree(uninterrupted, out, ignore=shutil.ignore_patterns("c.1.*"))
     done = run(*STUDY, "--out", out, "--workers", 1, preexec_fn=limit)
     assert done.returncode == 3 and "is full" in done.stderr and "Traceback" not in done.stderr
-    assert not assert_finished_rows_are_whole(out, uninterrupted).all()
+    assert not begun or assert_finished_rows_are_whole(out, uninterrupted).mean() == 0.5
     screening.screen("case39", out, workers=2, **SAME)
     assert_same_results(out, uninterrupted)
 

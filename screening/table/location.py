@@ -4,7 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -68,8 +68,17 @@ class Folder:
             raise InputError(f"{self.given} is a file, not a table")
         return sorted(path.name for path in self._root.iterdir()) if self._root.exists() else []
 
-    def make(self) -> None:
+    @contextmanager
+    def made(self) -> Iterator[None]:
+        """Make the folder, and take it away again if it is new and stays empty."""
+        is_new = not self._root.exists()
         self._root.mkdir(parents=True, exist_ok=True)
+        try:
+            yield
+        finally:
+            if is_new:
+                with suppress(OSError):
+                    self._root.rmdir()
 
 
 class Bucket:
@@ -122,8 +131,8 @@ class Bucket:
             return []
         return sorted(filter(None, (path.rpartition("/")[2] for path in paths)))
 
-    def make(self) -> None:
-        """An object store has no folders to make."""
+    def made(self) -> AbstractContextManager[None]:
+        return nullcontext()  # An object store has no folders.
 
 
 Location = Folder | Bucket

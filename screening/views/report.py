@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from screening.interpret import plain
-from screening.survey import Survey, scan, verdict_level
+from screening.survey import Survey, badness, scan
 from screening.table.schema import RECOMMENDED
 from screening.views import palette
 from screening.views.order import order_of
@@ -82,11 +82,10 @@ def _choose(survey: Survey) -> tuple[list[int], list[int], list[tuple[int, int]]
     of_load, of_outage = (np.full(size, -1.0) for size in store.shape)
     worst = np.zeros((0, 3))
     for part in survey.summaries():
-        harm = part["load_shed_mw"] + part["rocof_hz_s"] if survey.checked else part["imbalance_mw"]
-        badness = verdict_level(part) + 0.999 * np.nan_to_num(harm / (harm + 100), nan=1.0)
-        np.maximum.at(of_load, part["load"], badness)
-        np.maximum.at(of_outage, part["outage"], badness)
-        worst = np.concatenate([worst, np.column_stack([badness, part["load"], part["outage"]])])
+        bad = badness(part)
+        np.maximum.at(of_load, part["load"], bad)
+        np.maximum.at(of_outage, part["outage"], bad)
+        worst = np.concatenate([worst, np.column_stack([bad, part["load"], part["outage"]])])
         worst = worst[np.argsort(-worst[:, 0], kind="stable")[:_WORST_LISTED]]
     loads = np.argsort(-of_load, kind="stable")[:_MOST_LOADS]
     loads = loads[np.argsort(store.read("total_demand_mw")[loads], kind="stable")]

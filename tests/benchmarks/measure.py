@@ -1,0 +1,109 @@
+"""What the benchmarks share. Targets are ratios to a yardstick that is timed in the same run."""
+
+import statistics
+import subprocess
+import time
+from collections import defaultdict
+from contextlib import suppress
+from dataclasses import dataclass
+
+import psutil
+from pypower.api import ppoption, runpf
+
+from screening.job import dispatch_load, solve
+from screening.options import StudyOptions
+from screening.study import make_study
+from screening.table.rows import to_rows
+from solver import stopwatch
+from solver.network import Network
+from tests.oracles.flow import case
+from tests.support import ISLANDING
+
+PAPER_ONLY = ["--method", "paper", "--verify", "none"]
+
+
+def timed(work):
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def median_seconds(work, repeats):
+    work()
+    return statistics.median(timed(work) for _ in range(repeats))
+
+
+def runpf_seconds(data=None, repeats=41):
+    data, quiet = data or case("case118"), ppoption(VERBOSE=0, OUT_ALL=0)
+    return median_seconds(lambda: runpf(data, quiet), repeats)
+
+
+def stage_seconds(name, sample, yardstick=runpf_seconds, **options):
+    """Mean seconds of each stage over evenly spaced outages, and the yardstick timed in between."""
+    study = make_study(name, StudyOptions(loads=1.0, **options))
+    network, settings = Network(study.grid), study.settings
+    load = dispatch_load(network, study.loads[0].demand_mva(study.grid), settings)
+    outages = [study.outages[i * len(study.outages) // sample] for i in range(sample)]
+    solve(network, load, outages[0], settings)
+    stopwatch.seconds.clear()
+    total, yardsticks = 0.0, []
+    for part in range(3):
+        yardsticks.append(yardstick())
+        started = time.perf_counter()
+        results = [solve(network, load, outage, settings) for outage in outages[part::3]]
+        with stopwatch.stage("packing"):
+            to_rows(results, study.grid, settings)
+        total += time.perf_counter() - started
+    stages = {stage: seconds / sample for stage, seconds in stopwatch.seconds.items()}
+    return stages | {"whole scenario": total / sample}, statistics.mean(yardsticks)
+
+
+@dataclass
+class Run:
+    seconds: float
+    steady_rate: float
+    """Scenarios a second, between the first and the last tenth of the blocks."""
+    driver_mb: float
+    worker_mb: float
+    """A Dask worker and its solver process together."""
+
+
+def screen(out, scenarios, *arguments):
+    """Run the whole command, and watch its memory."""
+    started, peaks = time.perf_counter(), defaultdict(float)
+    process = psutil.Popen(
+        [*ISLANDING, "screen", *map(str, arguments), "--out", out],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    while True:
+        with suppress(psutil.TimeoutExpired):
+            assert process.wait(0.5) == 0
+            break
+        with suppress(psutil.Error):
+            peaks["driver"] = max(peaks["driver"], process.memory_info().rss)
+            for worker in process.children():
+                used = sum(each.memory_info().rss for each in (worker, *worker.children()))
+                peaks["worker"] = max(peaks["worker"], used)
+    seconds = time.perf_counter() - started
+    written = sorted(path.stat().st_mtime for path in out.glob("status/c.*"))
+    first, last = len(written) // 10, len(written) - 1 - len(written) // 10
+    rate = scenarios * (last - first) / len(written) / max(written[last] - written[first], 1e-9)
+    return Run(seconds, rate, peaks["driver"] / 1e6, peaks["worker"] / 1e6)
+
+
+def table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print(
+            "| "
+            + " | ".join(
+                f"{c:,.4g}"
+                if isinstance(c, float) and c < 1e3
+                else f"{c:,.0f}"
+                if isinstance(c, float)
+                else str(c)
+                for c in row
+            )
+            + " |"
+        )
+    print(flush=True)
