@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint paper
+.PHONY: demo test lint paper examples
 
 demo: .venv/product
 	$(BIN)/islanding screen case39 --out case39.zarr
@@ -18,6 +18,13 @@ lint: .venv/tools
 
 paper: .venv/product
 	$(BIN)/python -m tests.benchmarks.paper
+
+examples:
+	set -e; clean=$$(mktemp -d); trap 'rm -rf "$$clean"' EXIT; \
+	$(PYTHON) -m venv "$$clean"; \
+	"$$clean/bin/python" -m pip wheel --quiet --no-deps --wheel-dir "$$clean" .; \
+	"$$clean/bin/python" -m pip install --quiet "$$clean"/*.whl; \
+	"$$clean/bin/python" tests/run_examples.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -5,9 +5,6 @@ import time
 from collections import deque
 from datetime import timedelta
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn
-
 _RATE_WINDOW_S = 120.0
 
 
@@ -25,6 +22,9 @@ class Meter:
         self._next_line = self._started + 2 if visible else float("inf")
         self._bar = None
         if visible and sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress, TextColumn
+
             columns = BarColumn(), TextColumn("{task.description}")
             self._bar = Progress(*columns, console=Console(stderr=True), refresh_per_second=2)
             self._task = self._bar.add_task("starting", total=total, completed=done)

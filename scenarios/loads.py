@@ -36,7 +36,7 @@ class LoadState:
     def demand_mva(self, grid: Grid) -> Complexes:
         """The load of each bus. Reactive load follows active load."""
         buses = grid.buses
-        demand = self.scale * (buses.load_mw + 1j * buses.load_mvar) * buses.in_service
+        demand = buses.load_mva * self.scale
         for zones, values in self.layers:
             demand = _apply(demand, zones, values) * buses.in_service
         if self.sigma:

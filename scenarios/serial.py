@@ -21,4 +21,5 @@ def grid_from_json(text: str) -> Grid:
         columns = fields[key].items()
         fields[key] = table(**{k: np.array(v) if isinstance(v, list) else v for k, v in columns})
     fields["costs"] = tuple(Cost(**c | {"values": tuple(c["values"])}) for c in fields["costs"])
-    return Grid(**fields | {"notes": tuple(fields["notes"])})
+    fields["notes"] = tuple(fields["notes"])
+    return Grid(**fields)

@@ -1,7 +1,7 @@
 """What `plan` and a query give back. None stands wherever there is no value."""
 
 import os
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 
@@ -102,7 +102,7 @@ class Answer:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        answer = asdict(Answer(**{**vars(self), "_source": None}))
+        answer = asdict(replace(self, _source=None))
         del answer["_source"]
         return answer | {"tradeoff": self.tradeoff()}
 
@@ -116,7 +116,8 @@ class Answer:
         """Draw the leading plan to a PNG, SVG or PDF file."""
         from screening.views.plot import plot
 
-        plot(self, *self._source, path)
+        names, outage = self._source
+        plot(self, names, outage, path)
 
     def __str__(self) -> str:
         from screening.views.order import switching_order

@@ -211,8 +211,10 @@ def worst(
     as_json: AsJson = False,
 ) -> None:
     """List the worst scenarios."""
-    survey = _survey(table, method, xi)
-    _print(survey.worst(by, top), as_json, listings.worst, f"The worst {survey.subject}, by {by}")
+    opened = screening.open_table(table)
+    records = opened.worst(by, top, method=method, xi=xi)
+    title = f"The worst {opened._survey(method, xi).subject}, by {by}"
+    _print(records, as_json, listings.worst, title)
 
 
 @app.command()
@@ -220,14 +222,16 @@ def branches(
     table: TablePath, top: Top = 10, method: Method = None, xi: Xi = None, as_json: AsJson = False
 ) -> None:
     """List the branches that are opened most often."""
-    survey = _survey(table, method, xi)
-    _print(survey.branches(top), as_json, listings.branches, f"Opened most by the {survey.subject}")
+    opened = screening.open_table(table)
+    records = opened.branches(top, method=method, xi=xi)
+    title = f"Opened most by the {opened._survey(method, xi).subject}"
+    _print(records, as_json, listings.branches, title)
 
 
 @app.command()
 def groups(table: TablePath, top: Top = 10, as_json: AsJson = False) -> None:
     """Show where the coherent groups change."""
-    _print(_survey(table, None, None).groups(top), as_json, listings.groups)
+    _print(screening.open_table(table).groups(top), as_json, listings.groups)
 
 
 @app.command()
@@ -235,8 +239,10 @@ def schemes(
     table: TablePath, top: Top = 5, method: Method = None, xi: Xi = None, as_json: AsJson = False
 ) -> None:
     """Find a few cuts that between them serve the most scenarios."""
-    survey = _survey(table, method, xi)
-    _print(survey.schemes(top), as_json, listings.schemes, f"Cuts that cover the {survey.subject}")
+    opened = screening.open_table(table)
+    records = opened.schemes(top, method=method, xi=xi)
+    title = f"Cuts that cover the {opened._survey(method, xi).subject}"
+    _print(records, as_json, listings.schemes, title)
 
 
 @app.command()
@@ -252,10 +258,6 @@ def report(table: TablePath, out: Annotated[str, typer.Option(help="An .html fil
     """Write one HTML file that works offline."""
     screening.open_table(table).report(out)
     print(f"Wrote {out}")
-
-
-def _survey(table: str, method: str | None, xi: float | None) -> Any:
-    return screening.open_table(table)._survey(method, xi)
 
 
 def _print(data: Any, as_json: bool, as_text: Callable[[Any], list[str]], *title: str) -> None:

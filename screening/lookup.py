@@ -13,11 +13,12 @@ import numpy as np
 
 from scenarios.names import Names
 from scenarios.serial import grid_from_json
-from screening import survey
 from screening.answer import Answer
 from screening.interpret import Interpreter
 from screening.nearest import LoadIndex, nearest_xi
 from screening.options import SolverOptions
+from screening.questions import cuts, groups, status, worst
+from screening.questions.survey import Survey
 from screening.table.location import locate
 from screening.table.store import Store, open_store
 from solver.errors import InputError, did_you_mean
@@ -92,7 +93,7 @@ class Table:
 
     def status(self) -> dict[str, Any]:
         """Counts by status, the commonest errors, and the progress of a run that is going on."""
-        return survey.status(self._store)
+        return status.status(self._store)
 
     def worst(
         self,
@@ -103,23 +104,23 @@ class Table:
         xi: float | None = None,
     ) -> list[dict[str, Any]]:
         """The worst scenarios by `shed`, `rocof`, `verdict` or `imbalance`."""
-        return self._survey(method, xi).worst(by, top)
+        return worst.worst(self._survey(method, xi), by, top)
 
     def branches(
         self, top: int = 10, *, method: str | None = None, xi: float | None = None
     ) -> list[dict[str, Any]]:
         """The branches that plans open most often."""
-        return self._survey(method, xi).branches(top)
+        return cuts.branches(self._survey(method, xi), top)
 
     def groups(self, top: int = 10) -> list[dict[str, Any]]:
         """The ways in which machines group: the commonest, then those that differ from it."""
-        return self._survey(None, None).groups(top)
+        return groups.groups(self._survey(None, None), top)
 
     def schemes(
         self, top: int = 5, *, method: str | None = None, xi: float | None = None
     ) -> list[dict[str, Any]]:
         """A few cuts that between them give the plans of the most scenarios."""
-        return self._survey(method, xi).schemes(top)
+        return cuts.schemes(self._survey(method, xi), top)
 
     def export(self, out: PathLike) -> int:
         """Write one row for each plan to a `.csv` or `.parquet` file. Returns the rows written."""
@@ -247,13 +248,13 @@ class Table:
             raise _Unfinished(answer)
         return pickle.dumps(replace(answer, _source=None))
 
-    def _survey(self, method: str | None, xi: float | None) -> survey.Survey:
+    def _survey(self, method: str | None, xi: float | None) -> Survey:
         options, at = self._interpreter.options, None
         if method is not None or xi is not None or options.verify == "none":
             default = "best" if "best" in options.method else options.method[0]
             methods, weights = self._select(method or default, xi, [])
             at = methods[0], weights[(len(weights) - 1) // 2]
-        return survey.Survey(self._store, self._interpreter, at)
+        return Survey(self._store, self._interpreter, at)
 
 
 class _Unfinished(Exception):

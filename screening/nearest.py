@@ -63,8 +63,7 @@ class LoadIndex:
             raise InputError(
                 f"the load {text} is too large for a scale factor; for MW, use --load-mw"
             )
-        buses = self.names.grid.buses
-        return self._by_total(number * buses.load_mw[buses.in_service].sum(), f"{number:g}")
+        return self._by_total(number * self.names.grid.buses.total_load_mw, f"{number:g}")
 
     def _by_total(self, total_mw: float, asked: str) -> Found:
         if not 0 < total_mw < math.inf:

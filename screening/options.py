@@ -184,7 +184,8 @@ def validate(model: type[Model], values: Mapping[str, Any], source: str = "") ->
     path = [part for part in error["loc"] if isinstance(part, str)]
     name, given = ".".join(path), error["input"]
     if error["type"] == "extra_forbidden":
-        owner = {"jobqueue": QueueSpec, "load_states": LoadSpec}.get(path[0], model)
+        nested: dict[str, type[BaseModel]] = {"jobqueue": QueueSpec, "load_states": LoadSpec}
+        owner = nested.get(path[0], model)
         message = f"unknown option {name}{did_you_mean(path[-1], owner.model_fields)}"
     elif error["type"] == "missing":
         message = f"{name} is missing"

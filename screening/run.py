@@ -16,8 +16,8 @@ from screening.errors import InputError, RunError
 from screening.job import Pack, StudyJob, blocks_to_do, encode_block, fingerprint, sees
 from screening.lookup import Table
 from screening.options import RunOptions, StudyOptions, validate
+from screening.questions.status import count_statuses
 from screening.study import Case, Study, gather, make_study
-from screening.survey import count_statuses
 from screening.table.claim import Claim
 from screening.table.create import check_same_study, create, describe, find_ours
 from screening.table.location import Location, locate

@@ -15,6 +15,10 @@ NO_LIMIT_MW = 9999.0
 """Case files write this, or more, where a generator's limit is not known."""
 
 
+def phasors(magnitude: Floats, angle_deg: Floats) -> Complexes:
+    return np.asarray(magnitude * np.exp(1j * np.deg2rad(angle_deg)), dtype=complex)
+
+
 @dataclass(frozen=True, eq=False)
 class Buses:
     number: Ints
@@ -35,6 +39,14 @@ class Buses:
 
     def __len__(self) -> int:
         return len(self.number)
+
+    @property
+    def load_mva(self) -> Complexes:
+        return (self.load_mw + 1j * self.load_mvar).astype(complex) * self.in_service
+
+    @property
+    def total_load_mw(self) -> float:
+        return float(self.load_mw[self.in_service].sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,18 +155,18 @@ class Grid:
         branches = self.branches
         series = 1 / (branches.r_pu + 1j * branches.x_pu)
         ends = branches.end_g_pu + 1j * branches.end_b_pu
-        tap = branches.tap * np.exp(1j * np.deg2rad(branches.shift_deg))
+        tap = phasors(branches.tap, branches.shift_deg)
         entries = [
             (series + ends[:, 0]) / branches.tap**2,
             -series / tap.conj(),
             -series / tap,
             series + ends[:, 1],
         ]
-        return self.base_mva * np.column_stack(entries)
+        return self.base_mva * np.column_stack(entries).astype(complex)
 
     def sent_mw(self, vm_pu: Floats, va_deg: Floats) -> Floats:
         """The active power that enters each branch at its from end, if it is closed."""
-        voltage, y = vm_pu * np.exp(1j * np.deg2rad(va_deg)), self.two_port_mva
+        voltage, y = phasors(vm_pu, va_deg), self.two_port_mva
         near, far = voltage[self.branches.from_bus], voltage[self.branches.to_bus]
         return (near * (y[:, 0] * near + y[:, 1] * far).conj()).real
 

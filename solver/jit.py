@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+as_int = cast(Callable[[Any], int], np.int64)
+"""Numba compiles a callee again for each literal or narrow integer that it is given."""
 
 
 def kernel(function: Function) -> Function:
@@ -27,7 +30,11 @@ def step(function: Function) -> Function:
 
     Without a Python wrapper it compiles sooner, and without reference counts it runs faster.
     """
-    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    options: dict[str, Any] = _OPTIONS | {
+        "no_cpython_wrapper": True,
+        "_nrt": False,
+        "forceinline": True,
+    }
     return cast(Function, numba.njit(**options)(function))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Complexes
 from solver.errors import NoPlanError
-from solver.grid import Outage
+from solver.grid import Outage, phasors
 from solver.network import Network
 from solver.powerflow import governor_flow, plain_flow, restrict
 from solver.results import Flag, State
@@ -38,7 +38,7 @@ def case_state(network: Network, demand_mva: Complexes) -> State:
     vm = buses.vm_pu.copy()
     holding = units.in_service & units.regulates
     vm[units.bus[holding]] = units.vm_set_pu[holding]
-    voltage = vm * np.exp(1j * np.deg2rad(buses.va_deg))
+    voltage = phasors(vm, buses.va_deg)
     whole = State(
         buses.in_service,
         grid.branches.in_service,
@@ -59,7 +59,7 @@ def _optimal(network: Network, state: State) -> State | None:
 
 def unlimited_flow(network: Network, state: State) -> State | None:
     """The case's own power flow: from its voltages, or else from a flat start."""
-    flat = np.where(network.grid.sum_by_bus(1.0 * state.running), state.vm_set_pu, 1.0) + 0j
+    flat = np.where(network.grid.sum_by_bus(state.running.astype(float)), state.vm_set_pu, 1.0) + 0j
     return plain_flow(network, state) or plain_flow(network, replace(state, voltage=flat))
 
 

@@ -93,7 +93,7 @@ class OptimalFlow:
         base = self._grid.base_mva
         model = self._model(limits)
         load = state.load_mva / base
-        sheddable = (load.real > 0) * float(shed > 0)
+        sheddable = np.where(load.real > 0, float(shed > 0), 0.0)
         low, high, start = self._variable_bounds(model, state, limits, sheddable)
         lower, upper = self._constraint_bounds(model, state, limits)
         if (low > high).any():
@@ -227,8 +227,9 @@ def _build(network: "Network", rated: Ints, angled: Ints, cost_scale: float) -> 
         ),
     }
     problem["g"] = ca.densify(problem["g"])
-    options = {"ipopt": _IPOPT, "print_time": False, "calc_lam_p": False, "inputs_check": False}
-    solver = ca.nlpsol("opf", "ipopt", problem, options | {"show_eval_warnings": False})
+    quiet = dict.fromkeys(("print_time", "show_eval_warnings", "calc_lam_p", "inputs_check"), False)
+    options: dict[str, Any] = {"ipopt": _IPOPT, **quiet}
+    solver = ca.nlpsol("opf", "ipopt", problem, options)
     owners = np.array([cost.generator for cost in piecewise], dtype=np.int64)
     return _Model(solver, rated, angled, np.array(segments, dtype=np.int64), owners)
 
@@ -241,6 +242,6 @@ def _typical_marginal_cost(grid: Grid) -> float:
             prices.append((cost.values[-1] - cost.values[1]) / (cost.values[-2] - cost.values[0]))
         elif len(cost.values) > 1:
             size = grid.generators.size_mw[cost.generator]
-            prices.append(np.polyval(np.polyder(cost.values), size))
+            prices.append(float(np.polyval(np.polyder(cost.values), size)))
     positive = [price for price in prices if price > 0]
     return float(np.median(positive)) if positive else 1.0

@@ -65,7 +65,7 @@ def make_plans(
         if method in found:
             chosen[row] = catalogue.add(found[method])
 
-    checks, choice, opf_shed_mw, recommended = [], None, {}, -1
+    checks, choice, opf_shed_mw, recommended = [], None, dict[bytes, float](), -1
     if checker:
         with stage("checks"):
             checks = [checker.by_flow(plan) for plan in on_grid(catalogue.plans)]

@@ -67,7 +67,7 @@ def assert_same_results(table, other):
 
 
 def demand_of(grid, load=1.0):
-    return load * (grid.buses.load_mw + 1j * grid.buses.load_mvar) * grid.buses.in_service
+    return load * grid.buses.load_mva
 
 
 @cache

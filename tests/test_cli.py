@@ -133,7 +133,8 @@ def test_a_query_imports_nothing_heavy(table39):
 
 
 def test_a_script_needs_no_main_guard(write, tmp_path):
-    script = "import screening\nprint(screening.screen('case9', 't', outages='none', workers=1).query().status)"
+    script = "import screening\nt = screening.screen('case9', 't', outages='none', workers=1)\n"
+    script += "print(t.query().status)"
     done = subprocess.run(
         [sys.executable, write("s.py", script)], cwd=tmp_path, capture_output=True, text=True
     )

@@ -212,7 +212,8 @@ def test_m_and_mat_files_give_the_case(write):
 
 
 def test_statements_after_the_tables_are_followed(write):
-    tail = "k = 2e3; % kW\nmpc.bus(:, [PD, QD]) = ...\n  mpc.bus(:, [PD QD]) / k;\nmpc.bus(2, 3) = -2^2;\n%{\nk = 1;\n%}\n"
+    tail = "k = 2e3; % kW\nmpc.bus(:, [PD, QD]) = ...\n  mpc.bus(:, [PD QD]) / k;\n"
+    tail += "mpc.bus(2, 3) = -2^2;\n%{\nk = 1;\n%}\n"
     buses = load_case(str(write("ring.m", M + tail))).buses
     assert buses.load_mw[:3].tolist() == [0.015, -4, 0.015] and buses.load_mvar[0] == 0.0025
 

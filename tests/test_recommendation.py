@@ -157,9 +157,8 @@ def test_one_bus_islands_and_islands_without_load_get_verdicts():
 
 def test_an_island_with_no_solution_stores_no_numbers():
     case = ring()
-    case["bus"][:, 3], case["gen"][0, [QMAX, QMIN]] = 40, (1, -1)
-    case["bus"][0, 3] = 100
-    plan = screening.plan(case, rating="none").recommended
+    case["bus"][0, 3], case["gen"][0, [QMAX, QMIN]] = 60, (1, -1)
+    plan = screening.plan(case, keep="2-3,5-6").recommended
     assert plan.load_shed_mw is None and not plan.secure
     assert (
         plan.checks[0].vmin_pu is None

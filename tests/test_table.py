@@ -39,7 +39,8 @@ CONTRACT = {
 def test_plain_xarray_opens_it_without_warnings(table39):
     script = (
         "import sys, xarray; table = xarray.open_zarr(sys.argv[1]).load();"
-        "print(table.bus_island.sel({'outage': '16-17', 'load': '0.92', 'method': 'best', 'xi': 1e-7, 'bus': 39}).item(),"
+        "at = {'outage': '16-17', 'load': '0.92', 'method': 'best', 'xi': 1e-7, 'bus': 39};"
+        "print(table.bus_island.sel(at).item(),"
         "'screening' in sys.modules)"
     )
     done = subprocess.run(

@@ -78,7 +78,7 @@ def _read_sheet(path: Path, sheet: Sheet, names: Names) -> Listed:
 
 def _read_con(path: Path, names: Names) -> Listed:
     outages: Listed = []
-    label, elements, opened_at = None, [], 0
+    label, elements, opened_at = None, list[str](), 0
     for line, content in enumerate(read_text(path, keeps_names=True).split("\n"), 1):
         words = _con_words(content)
         keyword = words[0].upper() if words else "COM"

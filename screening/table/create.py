@@ -158,7 +158,7 @@ def _fixed_values(study: Study) -> dict[str, Callable[[range], Any]]:
         return table[:, :branches]
 
     total_mw = np.array([state.demand_mva(grid).real.sum() for state in study.loads])
-    usual_mw = grid.buses.load_mw[grid.buses.in_service].sum()
+    usual_mw = grid.buses.total_load_mw
     whole: dict[str, Any] = {
         "bus": number,
         "branch": names.branches,

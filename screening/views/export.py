@@ -11,7 +11,8 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from screening.interpret import words
-from screening.survey import Survey, scan
+from screening.questions.scan import scan
+from screening.questions.survey import Survey
 from screening.table.schema import RECOMMENDED
 from screening.views.output import check_output, writing
 from solver.results import Flag, Mark, Status, Violation

@@ -1,15 +1,10 @@
 """A table's status, and the answers to questions across it, as text."""
 
-from datetime import timedelta
 from typing import Any
 
+from cluster.progress import duration
+from screening.questions.scan import Records
 from screening.views.text import columns, count, number, spans, verdict, wrap
-
-Records = list[dict[str, Any]]
-
-
-def duration(seconds: float) -> str:
-    return str(timedelta(seconds=round(seconds)))
 
 
 def status(name: str, state: dict[str, Any]) -> list[str]:
@@ -82,7 +77,8 @@ def schemes(records: Records) -> list[str]:
 def estimate(figures: Any, loads: int, outages: int) -> list[str]:
     wall = duration(figures.core_seconds / figures.workers)
     return [
-        f"{count(figures.scenarios, 'scenario')}: {count(loads, 'load state')} × {count(outages, 'outage')}",
+        f"{count(figures.scenarios, 'scenario')}: "
+        f"{count(loads, 'load state')} × {count(outages, 'outage')}",
         f"Time: about {wall} on {count(figures.workers, 'worker')}, "
         f"or {figures.core_seconds / 3600:,.2f} core-hours, plus start-up",
         f"Disk: about {figures.disk_bytes / 1e6:,.1f} MB in at most {figures.files:,} files",

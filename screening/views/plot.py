@@ -69,7 +69,15 @@ def _draw_branches(
     )
     units = points[names.grid.generators.bus[list(outage.generators)]] + 0.25
     crosses = np.concatenate([segments[out].mean(axis=1), units])
-    axes.scatter(*crosses.T, marker="X", s=170, c=palette.OUTAGE, edgecolors="white", zorder=6)
+    axes.scatter(
+        crosses[:, 0],
+        crosses[:, 1],
+        marker="X",
+        s=170,
+        c=palette.OUTAGE,
+        edgecolors="white",
+        zorder=6,
+    )
 
 
 def _draw_buses(
@@ -89,12 +97,13 @@ def _draw_buses(
     area = np.where(reference | few, 330, 10)
     for marker, which in (("o", ~machine), ("s", machine)):
         axes.scatter(
-            *points[which].T,
+            points[which, 0],
+            points[which, 1],
             s=area[which],
             c=colours[which],
             marker=marker,
             edgecolors="#333333",
-            linewidths=np.where(reference, 3.0, 0.6 if few else 0.1)[which],
+            linewidths=np.where(reference, 3.0, 0.6 if few else 0.1)[which].tolist(),
             zorder=4,
         )
     for bus in index[reference | few | np.isin(index, ends)]:

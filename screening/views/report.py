@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from screening.interpret import plain
-from screening.survey import Survey, badness, scan
+from screening.questions.scan import scan
+from screening.questions.survey import Survey
+from screening.questions.worst import badness
 from screening.table.schema import RECOMMENDED
 from screening.views import palette
 from screening.views.order import order_of

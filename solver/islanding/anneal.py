@@ -8,7 +8,7 @@ import numpy as np
 from solver.arrays import Floats, Ints, Labels
 from solver.islanding.graph import BROKEN, OPENED, TERMS, Graph, Q, sum_cut, sum_islands, weigh
 from solver.islanding.moves import Scratch, gather
-from solver.jit import kernel, step
+from solver.jit import as_int, kernel, step
 
 TIE = 1e-10
 """Values this close, relatively, are equal, and the plan with fewer branches wins."""
@@ -59,7 +59,7 @@ def _walk(
     """Propose an end of a cut edge. Only if it looks good alone is its following looked for."""
     sums, terms = np.empty((len(graph.references), graph.features.shape[1])), np.empty(TERMS)
     cut, place = np.empty(len(graph.tail), np.int64), np.empty(len(graph.tail), np.int64)
-    opened, carried = np.int64(0), sum_cut(graph, island)[1]
+    opened, carried = as_int(0), sum_cut(graph, island)[1]
     for edge in range(len(place)):
         place[edge] = -1
         opened = _note_edge(graph, island, edge, cut, place, opened)
@@ -81,7 +81,7 @@ def _walk(
         if node == graph.references[old]:
             continue
         ceiling = energy - temperature * math.log(chance)
-        moving[0], count = node, np.int64(1)
+        moving[0], count = node, as_int(1)
         for whole in (False, True):
             if whole:
                 count = gather(graph, island, node, scratch)

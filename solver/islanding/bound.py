@@ -18,7 +18,7 @@ def least_h(base: Floats, affinity: Floats, references: Ints, buses: Floats) -> 
     """
     islands = len(base)
     pinned = base + affinity[references, np.arange(islands)]
-    loose = affinity.any(axis=1)
+    loose = np.abs(affinity).sum(axis=1) > 0
     loose[references] = False
     affinity = affinity[loose]
     least_q = np.maximum(pinned + np.minimum(affinity, 0).sum(axis=0), 0)

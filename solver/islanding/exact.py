@@ -1,15 +1,19 @@
 """List every connected partition that separates the references, if there are few enough."""
 
+from collections.abc import Callable
+from typing import cast
+
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 
 from solver.arrays import Ints, Labels
 from solver.islanding.graph import Graph
-from solver.jit import kernel, step
+from solver.jit import as_int, kernel, step
 
 MAX_NODES = 62
 """A set of nodes is one 64-bit integer."""
 _STEPS_PER_PLAN = 4
+_lowest_bit = cast(Callable[[int], int], numbers.trailing_zeros)
 
 
 def all_plans(graph: Graph, limit: int) -> Labels | None:
@@ -57,7 +61,7 @@ def _enumerate(adjacent: Ints, references: Ints, plans: Labels) -> int:
             depth = _push(stack, depth, frame, k, node, barred)
             frontier, barred = frontier ^ node, barred | node
         if k < islands - 2:
-            depth = _push(stack, depth, frame, k + 1, 1 << references[k + 1], barred & 0)
+            depth = _push(stack, depth, frame, k + 1, 1 << references[k + 1], as_int(0))
         elif count == len(plans):
             return -1
         else:
@@ -84,7 +88,7 @@ def _push(stack: Ints, depth: int, frame: Ints, k: int, joining: int, barred: in
 def _neighbours(adjacent: Ints, nodes: int) -> int:
     found = 0
     while nodes:
-        found |= adjacent[trailing_zeros(nodes)]  # type: ignore[call-arg]
+        found |= adjacent[_lowest_bit(nodes)]
         nodes &= nodes - 1
     return found
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Ints, Labels
 from solver.islanding.graph import Graph
-from solver.jit import kernel, step
+from solver.jit import as_int, kernel, step
 from solver.topology import find_root
 
 
@@ -30,7 +30,7 @@ def gather(graph: Graph, island: Labels, node: int, scratch: Scratch) -> int:
     so the search usually ends long before it has seen the island.
     """
     queue, wave, merged, pending = scratch
-    k, waves = island[node], np.int64(0)
+    k, waves = island[node], as_int(0)
     queue[0], island[node] = node, -1
     for arc in range(graph.start[node], graph.start[node + 1]):
         other = graph.arc_node[arc]

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Bools, Floats, Ints, Labels
 from solver.islanding.problem import Problem, split_noncoherency
-from solver.jit import kernel, step
+from solver.jit import as_int, kernel, step
 
 # The columns of a table of sums over sets of buses. The last r hold the affinities.
 _BUSES, _NET_LOAD, _MACHINES, _AFFINITY = range(4)
@@ -34,7 +34,7 @@ def _grow_forest(
 ) -> Bools:
     """Greedy selection: join the two components that lower J most, never two with references."""
     size, edges = len(own), len(tail)
-    sums, forest, gain = np.empty(own.shape), np.empty(edges, np.bool_), np.empty(edges)
+    sums, forest, gain = np.empty((size, own.shape[1])), np.empty(edges, np.bool_), np.empty(edges)
     island, first = np.empty(size, np.int64), np.empty(size, np.int64)
     # Arc 2·edge + end knows its component, and each component has a linked list of its arcs.
     component, following = np.empty(2 * edges, np.int64), np.empty(2 * edges, np.int64)
@@ -128,7 +128,7 @@ def _swap_edges(
             if island[tail[edge]] == island[head[edge]]:
                 continue
             for bus, across in ((tail[edge], head[edge]), (head[edge], tail[edge])):
-                old, new = np.int64(island[bus]), np.int64(island[across])
+                old, new = as_int(island[bus]), as_int(island[across])
                 while bus != references[old] and not priced[bus, new]:
                     priced[bus, new] = 1
                     change = _cost(sums, base, xi, old, references[old], bus, -1.0) - cost[old]

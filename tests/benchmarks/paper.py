@@ -1,6 +1,5 @@
 """The three tables of Liu, Clark, Bushnell, Kirschen and Poovendran, beside our values."""
 
-
 import screening
 from scenarios.names import Names
 from tests.benchmarks import measure

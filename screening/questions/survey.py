@@ -1,0 +1,73 @@
+"""One plan from each scenario of a table: the recommended, or that of one method and ξ."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from screening.interpret import Interpreter
+from screening.questions.scan import Part, scan
+from screening.table.schema import RECOMMENDED
+from screening.table.store import Store
+
+
+@dataclass(frozen=True)
+class Survey:
+    store: Store
+    interpreter: Interpreter
+    at: tuple[int, int] | None
+    """The method and ξ of the plans in question, by position; None for the recommended."""
+
+    @property
+    def subject(self) -> str:
+        if self.at is None:
+            return "recommended plans"
+        options = self.interpreter.options
+        return f"{options.method[self.at[0]]} plans at ξ = {options.xi[self.at[1]]:g}"
+
+    @property
+    def checked(self) -> bool:
+        return self.interpreter.options.verify != "none"
+
+    def plans(self, *names: str) -> Iterator[Part]:
+        """As `scan`, with the variables of the plans in question under their plain names."""
+        prefix = RECOMMENDED if self.at is None else ""
+        for part in scan(self.store, [prefix + name for name in names]):
+            yield part | {name: part[prefix + name][:, *(self.at or ())] for name in names}
+
+    def summaries(self) -> Iterator[Part]:
+        """The few numbers by which plans are compared."""
+        checks = ["load_shed_mw", "island_rocof_hz_s", "island_violations"] * self.checked
+        for part in self.plans("imbalance_mw", "branches_opened", *checks):
+            if self.checked:
+                part["rocof_hz_s"] = np.abs(part["island_rocof_hz_s"]).max(axis=1)
+                part["violations"] = np.bitwise_or.reduce(part["island_violations"], axis=1)
+            else:
+                part["load_shed_mw"] = part["rocof_hz_s"] = np.full(len(part["status"]), np.nan)
+                part["violations"] = np.full(len(part["status"]), -1)
+            yield part
+
+    def cuts(self) -> Iterator[Part]:
+        """The scenarios that have a plan, with `opened` and `closed` as `cut_masks` gives them."""
+        for part in self.plans("bus_island", *["secure"] * self.checked):
+            planned = part["bus_island"].max(axis=1) >= 0
+            part = {name: values[planned] for name, values in part.items()}
+            part["opened"], part["closed"] = self.cut_masks(part["bus_island"], part["outage"])
+            yield part
+
+    def cut_masks(
+        self, bus_island: np.ndarray, outage: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """By plan and branch: whether the plan opens it, and whether it was closed until then."""
+        branches = self.interpreter.names.grid.branches
+        # A spare last column takes the generators and the padding.
+        closed = np.tile(np.append(branches.in_service, False), (len(outage), 1))
+        np.put_along_axis(closed, np.minimum(self._elements[outage], len(branches)), False, axis=1)
+        near, far = bus_island[:, branches.from_bus], bus_island[:, branches.to_bus]
+        closed = closed[:, :-1] & (near >= 0)
+        return closed & (near != far), closed
+
+    @cached_property
+    def _elements(self) -> np.ndarray:
+        return self.store.read("outage_element")

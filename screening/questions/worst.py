@@ -1,0 +1,64 @@
+"""The worst scenarios."""
+
+import heapq
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from screening.interpret import plain, words
+from screening.questions.scan import Part, Records, check_top, scenario_name
+from screening.questions.survey import Survey
+from solver.errors import InputError, did_you_mean
+from solver.results import Status, Violation
+
+_NUMBERS = ("load_shed_mw", "rocof_hz_s", "imbalance_mw", "branches_opened")
+
+
+def badness(part: Part) -> np.ndarray:
+    """One number to rank by: no plan, then an island with no solution, then not secure, then
+    secure. Within each, a collapse comes first, then load shed and RoCoF, or else imbalance."""
+    violations = np.maximum(part["violations"], 0)
+    level = (violations > 0).astype(int) + (violations & Violation.NO_SOLUTION.value > 0)
+    level[part["branches_opened"] < 0] = 3
+    harm = np.nan_to_num(part["load_shed_mw"]) + part["rocof_hz_s"].astype(float)
+    harm = np.nan_to_num(np.where(part["violations"] < 0, part["imbalance_mw"], harm))
+    return 2 * level + (part["status"] == Status.COLLAPSE) + harm / (harm + 100)
+
+
+_MEASURES: dict[str, Callable[[Part], np.ndarray]] = {
+    "shed": lambda part: part["load_shed_mw"],
+    "rocof": lambda part: part["rocof_hz_s"],
+    "verdict": badness,
+    "imbalance": lambda part: part["imbalance_mw"],
+}
+
+
+def worst(survey: Survey, by: str, top: int) -> Records:
+    check_top(top)
+    by = {"frequency": "rocof"}.get(by, by)
+    if by not in _MEASURES:
+        hint = did_you_mean(by, _MEASURES)
+        raise InputError(f"by cannot be {by}: it is one of {', '.join(_MEASURES)}{hint}")
+    if by in ("shed", "rocof") and not survey.checked:
+        raise InputError(f"this table's plans were not checked, so it has no {by}; use imbalance")
+    kept: list[tuple[float, dict[str, Any]]] = []
+    for part in survey.summaries():
+        # No value is worse than any value: there is no plan, or an island has no solution.
+        measure = np.nan_to_num(_MEASURES[by](part), nan=np.inf)
+        for at in np.argsort(-measure, kind="stable")[:top]:
+            scalars = {name: values[at] for name, values in part.items() if values.ndim == 1}
+            kept.append((measure[at], scalars))
+        kept = heapq.nlargest(top, kept, key=lambda each: each[0])
+    return [_record(survey, values) for _, values in kept]
+
+
+def _record(survey: Survey, values: dict[str, Any]) -> dict[str, Any]:
+    violations = plain(values["violations"])
+    return {
+        **scenario_name(survey.store, values["load"], values["outage"]),
+        "status": Status(values["status"]).name.lower(),
+        "secure": None if violations is None else violations == 0,
+        "violations": words(Violation(violations or 0)),
+        **{name: plain(values[name]) for name in _NUMBERS},
+    }
