@@ -81,7 +81,7 @@ class Checker:
         key = live.tobytes()
         if key not in self._by_flow:
             island = restrict(self._network, self._state, live)
-            after = governor_flow(self._network, island, persist=False)
+            after = governor_flow(self._network, island)
             self._by_flow[key] = self._assess(island, after)
         return self._by_flow[key]
 

@@ -1,7 +1,7 @@
 """Slow coherency: the slowest modes, the reference machines, and the matrix L = U U₁⁻¹."""
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from solver.arrays import Floats, Ints
 from solver.errors import NoPlanError
@@ -14,8 +14,6 @@ _ZERO = 1e-8
 """Relative size below which an eigenvalue, or what is left of a row, is round-off."""
 _TIE = 1e-3
 """Relative distance below which the last mode kept cannot be told from the next."""
-_LARGE = 60
-"""From this many machines on, it pays to compute only the slowest modes."""
 
 
 def slow_coherency(network: Network, state: State, settings: Settings) -> Coherency:
@@ -75,13 +73,12 @@ def slow_modes(swing: Swing, count: int, symmetric: bool) -> tuple[Floats, Float
 def _symmetric_modes(swing: Swing, count: int) -> tuple[Floats, Floats]:
     scale = 1 / np.sqrt(swing.mass)
     matrix = swing.stiffness * np.outer(scale, scale)
-    if len(scale) > max(_LARGE, count):
-        values, vectors = linalg.eigh(matrix, subset_by_index=(0, count), check_finite=False)
-        # With a negative eigenvalue, the lowest are not the smallest in size.
-        if values[0] > -_ZERO * abs(values[-1]):
-            return values, vectors * scale[:, None]
-    values, vectors = np.linalg.eigh(matrix)
-    return values, vectors * scale[:, None]
+    last = min(count + 1, len(scale))
+    values, vectors, _, _, failed = lapack.dsyevr(matrix, range="I", iu=last)
+    # With a negative eigenvalue, the lowest are not the smallest in size.
+    if failed or values[0] < -_ZERO * abs(values[last - 1]):
+        (values, vectors), last = np.linalg.eigh(matrix), len(scale)
+    return values[:last], vectors * scale[:, None]
 
 
 def _machines_at(buses: tuple[int, ...], machine_bus: Ints, inertia: Floats) -> list[int]:

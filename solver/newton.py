@@ -54,11 +54,12 @@ def newton(
     voltage: Complexes,
     gen_mw: Floats,
     bus_mvar: Floats,
-) -> float:
+) -> tuple[float, bool]:
     """Solve from `voltage`, into the last three arguments.
 
-    Returns the share of the load that is shed, or NaN if there is no solution. If `cautious`,
-    only one bus at a time goes to a reactive limit, which is slower and fails less often.
+    Returns the share of the load that is shed, or NaN if there is no solution; and whether any bus
+    met a reactive limit. If `cautious`, only the worst buses go to a limit at a time, which is
+    slower and fails less often.
     """
     size = len(live)
     power, mismatch = np.empty(size, np.complex128), np.empty(size, np.complex128)
@@ -75,7 +76,7 @@ def newton(
             sheddable_mw += max(load[i].real, 0.0)
     _start_regulation(live, regulation, voltage, side)
 
-    patience = _PATIENCE
+    patience, met_limits = _PATIENCE, False
     while patience:
         patience -= 1
         shed, shed_slope = _govern(change_mw, units, sheddable_mw, gen_mw, slope)
@@ -94,30 +95,32 @@ def newton(
             break
         if worst < _NEAR_MVA:
             if _switch(live, regulation, bus_mvar, cautious, voltage, side, switches):
-                patience = _PATIENCE
+                patience, met_limits = _PATIENCE, True
                 continue
             if worst < TOLERANCE_MVA:
-                return shed if shed <= 1.0 and _is_upper_solution(live, voltage) else np.nan
+                is_real = shed <= 1.0 and _is_upper_solution(live, voltage)
+                return (shed if is_real else np.nan), met_limits
         _linearise(pattern, y, live, voltage, power, side, anchor, blocks)
         residual, direction = sides[anchor, 0], sides[anchor, 1]
         sides[anchor, 0] = sides[anchor, 1] = 0.0
         factorise(pattern, live, blocks, slot)
         solve(pattern, live, blocks, sides)
         change_mw += _advance(pattern, y, live, anchor, residual, direction, power, sides, voltage)
-    return np.nan
+    return np.nan, met_limits
 
 
 @step
 def _start_regulation(live: Bools, regulation: Regulation, voltage: Complexes, side: Ints) -> None:
-    """`side` is 0 where a bus holds its voltage, +1 at its greatest Q and -1 at its least."""
+    """`side` is 0 where a bus holds its voltage, +1 at its greatest Q and -1 at its least.
+
+    Every bus starts free: one left at an earlier limit could leave an island with no control.
+    """
     vm_set, qmin, qmax = regulation
     for i in range(len(live)):
         side[i] = 1
         if live[i] and qmin[i] < qmax[i]:
-            gap = vm_set[i] - _magnitude(voltage[i])
-            side[i] = 0 if abs(gap) < 1e-7 else (1 if gap > 0.0 else -1)
-            if side[i] == 0:
-                voltage[i] *= vm_set[i] / _magnitude(voltage[i])
+            side[i] = 0
+            voltage[i] *= vm_set[i] / _magnitude(voltage[i])
 
 
 @step
@@ -189,20 +192,27 @@ def _switch(
     side: Ints,
     switches: Ints,
 ) -> bool:
-    """Hold buses at the reactive limit they pass, and free those that need it no longer."""
+    """Hold buses at the reactive limit they pass, and free those that need it no longer.
+
+    Only the side with the larger total excess is held at once: units that work against each
+    other often need only one of the two limits.
+    """
     vm_set, qmin, qmax = regulation
-    threshold, changed = 10 * TOLERANCE_MVA, False
-    if cautious:
-        for i in range(len(live)):
-            if live[i] and side[i] == 0:
-                threshold = max(threshold, max(bus_mvar[i] - qmax[i], qmin[i] - bus_mvar[i]))
+    over = under = worst_over = worst_under = 0.0
+    for i in range(len(live)):
+        if live[i] and side[i] == 0:
+            above, below = max(bus_mvar[i] - qmax[i], 0.0), max(qmin[i] - bus_mvar[i], 0.0)
+            over, worst_over = over + above, max(worst_over, above)
+            under, worst_under = under + below, max(worst_under, below)
+    held, worst = (1, worst_over) if over > under else (-1, worst_under)
+    threshold, changed = max(10 * TOLERANCE_MVA, 0.7 * worst * cautious), False
     for i in range(len(live)):
         if not (live[i] and qmin[i] < qmax[i]):
             continue
         vm, was = _magnitude(voltage[i]), side[i]
         if was == 0:
-            if max(bus_mvar[i] - qmax[i], qmin[i] - bus_mvar[i]) >= threshold:
-                side[i] = 1 if bus_mvar[i] > qmax[i] else -1
+            if (bus_mvar[i] - qmax[i] if held > 0 else qmin[i] - bus_mvar[i]) >= threshold:
+                side[i] = held
         elif was * (vm - vm_set[i]) > 1e-7 and switches[i] < _MAX_SWITCHES:
             side[i] = 0
             voltage[i] *= vm_set[i] / vm

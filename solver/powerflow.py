@@ -1,5 +1,6 @@
 """AC power flow of one connected part of the grid."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,11 +15,11 @@ TOLERANCE_MW = 1e-4
 _UNLIMITED_MVAR = 1e6
 
 
-def governor_flow(network: Network, state: State, *, persist: bool = True) -> State | None:
+def governor_flow(network: Network, state: State) -> State | None:
     """Rebalance as governors would, within P and Q limits. None if the flow has no solution.
 
     Units share the mismatch by capacity. Load is shed pro rata if capacity runs out, and units
-    trip if they cannot back down far enough. `persist` allows a slower second try.
+    trip if they cannot back down far enough.
     """
     generators = network.grid.generators
     while state.running.any():
@@ -26,10 +27,9 @@ def governor_flow(network: Network, state: State, *, persist: bool = True) -> St
         pmin, pmax = generators.pmin_mw[on], generators.pmax_mw[on]
         start = np.minimum(np.maximum(state.gen_mw[on], pmin), pmax)
         units = Units(generators.bus[on], start, pmin, pmax, generators.size_mw[on])
-        reactive = generators.qmin_mvar[on], generators.qmax_mvar[on]
-        solved = _solve(network, state, on, units, *reactive, cautious=False)
-        if solved is None and persist:
-            solved = _solve(network, state, on, units, *reactive, cautious=True)
+        solved = _solve(
+            network, state, on, units, generators.qmin_mvar[on], generators.qmax_mvar[on]
+        )
         if solved is None:
             return None
         output = solved.gen_mw[on]
@@ -59,7 +59,7 @@ def plain_flow(network: Network, state: State) -> State | None:
     units = Units(bus, state.gen_mw[on], -free, free, (bus == slack).astype(float))
     holds = generators.regulates[on] | (bus == slack)
     qmin, qmax = (np.where(holds, limit, state.gen_mvar[on]) for limit in (-free, free))
-    return _solve(network, state, on, units, qmin, qmax, cautious=False)
+    return _solve(network, state, on, units, qmin, qmax)
 
 
 def _unit_to_trip(pmin_mw: Floats, pmax_mw: Floats, excess_mw: float) -> int | None:
@@ -80,7 +80,6 @@ def _solve(
     units: Units,
     qmin_mvar: Floats,
     qmax_mvar: Floats,
-    cautious: bool,
 ) -> State | None:
     size = len(state.live)
     qmin_mvar = np.maximum(qmin_mvar, -_UNLIMITED_MVAR)
@@ -88,10 +87,14 @@ def _solve(
     low, high = (np.bincount(units.bus, limit, size) for limit in (qmin_mvar, qmax_mvar))
     regulation = Regulation(state.vm_set_pu, low, high)  # type: ignore[arg-type]
     y = network.admittance(state.closed)
-    voltage, unit_mw, bus_mvar = state.voltage.copy(), np.empty(len(on)), np.empty(size)
-    arguments = network.pattern, y, state.live, state.load_mva, units, regulation, cautious
-    shed = newton(*arguments, voltage, unit_mw, bus_mvar)
-    if shed != shed:
+    unit_mw, bus_mvar = np.empty(len(on)), np.empty(size)
+    given = network.pattern, y, state.live, state.load_mva, units, regulation
+    for cautious in (False, True):
+        voltage = state.voltage.copy()
+        shed, met_limits = newton(*given, cautious, voltage, unit_mw, bus_mvar)
+        if not (math.isnan(shed) and met_limits):
+            break
+    if math.isnan(shed):
         return None
     gen_mw, gen_mvar = np.zeros((2, len(state.running)))
     gen_mw[on] = unit_mw

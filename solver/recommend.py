@@ -4,13 +4,12 @@ Among admissible plans whose non-coherency is within a margin of the least found
 (or else the least severe), then the least load shed, then the fewest branches opened.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Labels
+from solver.arrays import Labels
 from solver.checks import Checker
 from solver.islanding.anneal import Archive, Schedule, anneal
 from solver.islanding.best import Pool, next_seed, steps_for
@@ -26,7 +25,7 @@ _OPF_CONTENDERS = 5
 
 
 class Rank(NamedTuple):
-    """Lower is better. Rounding keeps numerical noise from deciding."""
+    """Lower is better."""
 
     severity: float
     shed_mw: float
@@ -36,13 +35,13 @@ class Rank(NamedTuple):
 
 class Candidate(NamedTuple):
     at_best: Rank
+    """Its rank can be no better than this, which is known without a power flow."""
     plan: Labels
     """By node."""
     bus_island: Labels
 
 
-@dataclass(frozen=True, eq=False)
-class Choice:
+class Choice(NamedTuple):
     rank: Rank
     candidate: Candidate
     check: PlanCheck
@@ -51,57 +50,50 @@ class Choice:
 def recommend(
     pool: Pool, checker: Checker, to_buses: Callable[[Labels], Labels], settings: Settings
 ) -> tuple[Choice, dict[bytes, float]]:
-    """The recommendation, and the least load shed of each plan that the OPF brought in limits."""
+    """The recommendation, and the least load shed of each plan that the OPF was tried on."""
+    graph, budget = pool.graph, np.inf
     if not pool.exact:
-        pool = Pool.of(pool.graph, np.concatenate([pool.plans, _short_cuts(pool, settings)]))
+        pool = Pool.of(graph, np.concatenate([pool.plans, _short_cuts(pool, settings)]))
+        budget = checker.islands_solved + _ISLANDS_TO_SOLVE * settings.effort
     q_limit = _q_limit(pool, settings.margin)
-    seen: dict[bytes, Candidate] = {}
 
-    def shortlist(plans: Pool) -> list[Candidate]:
-        """The plans within the margin that are new, the most promising first."""
-        rows = {plans.plans[r].tobytes(): r for r in np.flatnonzero(plans.terms[:, Q] <= q_limit)}
-        new = [row for key, row in rows.items() if key not in seen]
-        nodes, terms = plans.plans[new], plans.terms[new]
-        by_bus = to_buses(nodes)
-        ranks = _ranks(*checker.at_best(by_bus, settings.islands), terms[:, OPENED], terms[:, Q])
-        candidates = sorted(map(Candidate, ranks, nodes, by_bus), key=lambda each: each.at_best)
-        seen.update((each.plan.tobytes(), each) for each in candidates)
-        return candidates
+    def shortlist(pool: Pool) -> Iterator[Candidate]:
+        """The plans within the margin, the most promising first."""
+        within = pool.terms[:, Q] <= q_limit
+        plans, terms = pool.plans[within], pool.terms[within]
+        by_bus = to_buses(plans)
+        at_best = _rounded(*checker.at_best(by_bus, settings.islands))
+        ranks = np.array([*at_best, terms[:, OPENED], terms[:, Q]])
+        for row in np.lexsort(ranks[::-1]):
+            yield Candidate(Rank(*ranks[:, row].tolist()), plans[row], by_bus[row])
 
-    if pool.exact:
-        choice = _contest(shortlist(pool), checker.by_flow, None, lambda: True)
-    else:
-        allowed = checker.islands_solved + _ISLANDS_TO_SOLVE * settings.effort
+    def in_budget() -> bool:
+        return checker.islands_solved < budget
 
-        def in_budget() -> bool:
-            return checker.islands_solved < allowed
-
-        choice = _contest(shortlist(pool), checker.by_flow, None, in_budget)
-        # Move the boundary a node at a time, for as long as that helps.
-        previous = None
-        while choice is not previous and in_budget():
-            nearby = Pool.of(pool.graph, neighbours(pool.graph, choice.candidate.plan))
-            previous, choice = (
-                choice,
-                _contest(shortlist(nearby), checker.by_flow, choice, in_budget),
-            )
+    choice, previous = _contest(shortlist(pool), checker.by_flow, None, in_budget), None
+    met = [pool.plans]
+    # Move the boundary a node at a time, for as long as that helps.
+    while not pool.exact and choice is not previous and in_budget():
+        met.append(neighbours(graph, choice.candidate.plan))
+        nearby = shortlist(Pool.of(graph, met[-1]))
+        previous, choice = choice, _contest(nearby, checker.by_flow, choice, in_budget)
     if settings.verify != "opf":
         return choice, {}
-    return _with_opf(choice, list(seen.values()), checker, settings.effort)
+    contenders = shortlist(Pool.of(graph, np.concatenate(met)))
+    return _with_opf(choice, contenders, checker, settings.effort)
 
 
 def _q_limit(pool: Pool, margin: float) -> float:
     return max(pool.terms[:, Q].min(), 0.0) * (1 + margin) ** 2 + 1e-12
 
 
-def _ranks(severity: Floats, shed_mw: Floats, opened: Floats, q: Floats) -> list[Rank]:
-    severity = np.ceil(severity * 1e3 - 1e-6) / 1e3
-    shed_mw = np.nan_to_num(shed_mw, nan=np.inf).round(2)
-    return list(map(Rank._make, np.column_stack([severity, shed_mw, opened, q]).tolist()))
+def _rounded(severity: Any, shed_mw: Any) -> tuple[Any, Any]:
+    """Keeps numerical noise from deciding. An unknown load shed is the worst."""
+    return np.ceil(severity * 1e3 - 1e-6) / 1e3, np.fmin(np.rint(shed_mw * 100), np.inf) / 100
 
 
 def _contest(
-    candidates: list[Candidate],
+    candidates: Iterable[Candidate],
     check: Callable[[Labels], PlanCheck],
     best: Choice | None,
     in_budget: Callable[[], bool],
@@ -111,8 +103,7 @@ def _contest(
         if best is not None and (candidate.at_best >= best.rank or not in_budget()):
             break
         result = check(candidate.bus_island)
-        measured = np.array([[result.severity, result.load_shed_mw, *candidate.at_best[2:]]])
-        [rank] = _ranks(*measured.T)
+        rank = Rank(*_rounded(result.severity, result.load_shed_mw), *candidate.at_best[2:])
         if best is None or rank < best.rank:
             best = Choice(rank, candidate, result)
     assert best is not None, "the plan of least non-coherency is always a candidate"
@@ -120,7 +111,7 @@ def _contest(
 
 
 def _with_opf(
-    choice: Choice, candidates: list[Candidate], checker: Checker, effort: float
+    choice: Choice, contenders: Iterable[Candidate], checker: Checker, effort: float
 ) -> tuple[Choice, dict[bytes, float]]:
     shed_mw: dict[bytes, float] = {}
 
@@ -131,9 +122,8 @@ def _with_opf(
         return result
 
     choice = _contest([choice.candidate], check, None, lambda: True)
-    candidates.sort(key=lambda each: each.at_best)
     most = 1 + _OPF_CONTENDERS * max(effort, 1)
-    return _contest(candidates, check, choice, lambda: len(shed_mw) < most), shed_mw
+    return _contest(contenders, check, choice, lambda: len(shed_mw) < most), shed_mw
 
 
 def _short_cuts(pool: Pool, settings: Settings) -> Labels:

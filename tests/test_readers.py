@@ -147,6 +147,7 @@ def test_csv_as_spreadsheets_save_it(write, name, way):
         ("loads.csv", "name,bus:2\na,45\n", "line 2: .* is in MW, say so"),
         ("loads.csv", "name,scale,aera:1\na,1,1\n", "'aera_1' is not understood"),
         ("loads.csv", "name,scale\na,1\na,2\n", "line 3: a second load state"),
+        ("loads.csv", "name,scale\na,1\nTotal,1\n", "line 3: the row 'Total' is not"),
         ("outages.txt", "4-5\n1-2\n", "line 2: 1-2 is ambiguous"),
         ("outages.txt", " \n", "is empty"),
         ("outages.con", CON[: CON.index("END")], "line 2: the file ends before"),
@@ -274,6 +275,7 @@ def test_load_states(write):
     states = loads_in(write("wide.csv", PROFILE))
     assert np.real(states["peak"]) == pytest.approx(200 / 6 * np.array([1, 1.5, 1, 1, 1, 1]))
     assert np.imag(states["peak"]) == pytest.approx(np.real(states["peak"]) / 6)
+    assert [*loads_in(write("a.csv", "name,scale,remarks\nname,1,cold\n#2,1,\n"))] == ["name", "#2"]
     states = loads_in(write("long.csv", "hour,bus,load_mw\n1,2,45\n2,3,15\n2,2,0\n"))
     assert np.real(list(states.values()))[:, :4].tolist() == [[30, 45, 30, 30], [30, 0, 15, 30]]
 

@@ -164,3 +164,21 @@ def test_an_island_with_no_solution_stores_no_numbers():
         plan.checks[0].vmin_pu is None
         and "the power flow has no solution" in plan.checks[0].reasons
     )
+
+
+def test_no_island_is_called_unsolvable_that_pypower_can_solve():
+    """After an outage some units are at a reactive limit, which an island need not inherit."""
+    network, demand, intact = dispatched("case39")
+    grid, case, unsolved = network.grid, flow.case("case39"), {}
+    state = respond(network, trip(network, intact, Outage((40,))), demand, "governor")
+    assert (abs(abs(state.voltage) - state.vm_set_pu)[grid.generators.bus] > 1e-5).any()
+    checker, closed = Checker(network, state, Limits()), state.closed
+    ends = network.from_bus[closed], network.to_bus[closed]
+    for plan in islanding.labelled_one_by_one(39, *ends, [33, 37, 38])[::9]:
+        for k, after in enumerate(checker.by_flow(plan).states):
+            if after is None and (plan == k).sum() < 14:
+                unsolved[tuple(grid.buses.number[plan == k])] = k
+    assert unsolved
+    for buses in list(unsolved)[:12]:
+        set_points = state.gen_mw, state.vm_set_pu[grid.generators.bus], state.load_mva.real
+        assert flow.governed(flow.island(case, buses, ~closed, *set_points)) is None

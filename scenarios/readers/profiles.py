@@ -45,6 +45,11 @@ def _value(sheet: Sheet, row: dict[str, str], column: str, in_mw: bool) -> float
         raise InputError(f"{error}; if {column} is in MW, say so in its header") from None
 
 
+def _holds_numbers(sheet: Sheet, column: str) -> bool:
+    """A column of remarks can be passed over. A column of numbers may be a misspelt load."""
+    return any(re.fullmatch(r"[-+\d.,eE ]*\d", row[column]) for _, row in sheet.rows)
+
+
 def _read_wide(path: Path, sheet: Sheet, names: Names) -> list[LoadState]:
     groups: defaultdict[tuple[str, bool], dict[int, str]] = defaultdict(dict)
     for column in filter(None, sheet.columns):
@@ -52,7 +57,7 @@ def _read_wide(path: Path, sheet: Sheet, names: Names) -> list[LoadState]:
             groups["system", column == "load_mw"][0] = column
         elif match := _ZONE.fullmatch(column):
             groups[match[1], bool(match[3])][int(match[2])] = column
-        elif column not in _LABELS:
+        elif column not in _LABELS and _holds_numbers(sheet, column):
             hint = did_you_mean(column, [*_LABELS, "scale", "load_mw"])
             hint = hint or "; remove it, or call it name, scale, load_mw, area:N or bus:N"
             raise InputError(f"{path.name}: the column {column!r} is not understood{hint}")
@@ -64,6 +69,8 @@ def _read_wide(path: Path, sheet: Sheet, names: Names) -> list[LoadState]:
     for line, row in sheet.rows:
         with at_line(path, line):
             name = _label(row) or f"row {len(states) + 1}"
+            if name.lower().rstrip(":") in ("total", "sum"):
+                raise InputError(f"the row {name!r} is not a load state; remove it")
             if name in states:
                 raise InputError(f"a second load state is named {name!r}")
             values = [

@@ -75,22 +75,22 @@ def find_sheet(
     path: Path, text: str, is_header: Callable[[list[str]], bool], aliases: dict[str, str]
 ) -> Sheet | None:
     """The table under the first row that `is_header` accepts, or None if there is none."""
-    best: tuple[int, int, str, list[str]] | None = None
+    best: tuple[int, int, str, list[str], list[str]] | None = None
     for delimiter in _DELIMITERS:
         for line, cells in islice(_rows(path, text, delimiter, lenient=True), _ROWS_ABOVE_HEADER):
             columns = [aliases.get(name, name) for name in map(_normalise, cells)]
             if is_header(columns) and (best is None or len(columns) > best[0]):
-                best = len(columns), line, delimiter, columns
+                best = len(columns), line, delimiter, columns, cells
                 break
     if best is None:
         return None
-    _, header_line, delimiter, columns = best
+    _, header_line, delimiter, columns, header = best
     if repeated := [name for name in set(columns) if name and columns.count(name) > 1]:
         raise InputError(f"{path.name}, line {header_line}: there are two {repeated[0]} columns")
     width = max(index for index, name in enumerate(columns) if name) + 1
     rows = []
     for line, cells in _rows(path, text, delimiter, lenient=False):
-        if line <= header_line or [*map(_normalise, cells[:1])] == columns[:1] != [""]:
+        if line <= header_line or cells == header:  # Joined files repeat their header.
             continue
         if len(cells) < width or any(cells[len(columns) :]):
             raise InputError(
@@ -106,8 +106,8 @@ def _rows(path: Path, text: str, delimiter: str, lenient: bool) -> Iterator[tupl
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            cells = [_unwrap(cell.strip()) for cell in cells]
-            if any(cells) and not cells[0].startswith("#"):
+            cells = [_unwrap(" ".join(cell.split())) for cell in cells]
+            if any(cells[1:]) or (any(cells) and not cells[0].startswith("#")):
                 yield reader.line_num, cells
     except csv.Error as error:
         if not lenient:

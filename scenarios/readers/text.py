@@ -52,6 +52,7 @@ def read_text(path: Path, *, keeps_names: bool = False) -> str:
     if "\0" in text.rstrip("\0"):
         raise InputError(f"{path.name} is not a text file")
     text = re.sub(r"\r\r?\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\0\x1a")
+    text = re.sub(r"\x1b\[[\d;]*m", "", text)  # Colours, in text copied from a terminal.
     if not text.strip():
         raise InputError(f"{path.name} is empty")
     return text.replace("\u00a0", " ").replace("\u202f", " ")
