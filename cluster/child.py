@@ -7,7 +7,6 @@ import signal
 import sys
 import time
 from collections.abc import Callable
-from functools import partial
 from typing import IO, Any
 
 from cluster.job import Batch, Failure, Job, Timeouts
@@ -21,16 +20,18 @@ class _Watchdog:
     """Ends the process even from within compiled code, which a Python timer could not."""
 
     def __init__(self, timeouts: Timeouts) -> None:
-        self._timeouts, self._warm, self._renew_at = timeouts, False, 0.0
+        self._timeouts, self._renew_at = timeouts, 0.0
+        self._warm: set[str] = set()
         self._sink = os.open(os.devnull, os.O_WRONLY)
 
-    def watch_item(self) -> float:
+    def watch(self, kind: str) -> float:
         """Returns the seconds allowed. Arming is slow, so quick items share one deadline."""
-        allowed = self._timeouts.item_s + (0.0 if self._warm else self._timeouts.warm_up_s)
+        is_warm = kind in self._warm
+        allowed = self._timeouts.item_s + (0.0 if is_warm else self._timeouts.warm_up_s)
         if time.monotonic() > self._renew_at:
             self._arm(1.01 * allowed)
-            self._renew_at = time.monotonic() + 0.01 * allowed * self._warm
-        self._warm = True
+            self._renew_at = time.monotonic() + 0.01 * allowed * is_warm
+        self._warm.add(kind)
         return allowed
 
     def idle(self) -> None:
@@ -46,22 +47,19 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
         replies.write(pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL))
         replies.flush()
 
-    def attempt(item: int, work: Callable[[], Any]) -> Any:
-        send(STARTED, (item, watchdog.watch_item()))
+    def attempt(item: int, work: Callable[..., Any], *shared: Any) -> Any:
+        send(STARTED, (item, watchdog.watch(work.__name__)))
         try:
-            return work()
+            return work(*shared, item)
         except Exception as error:
             return Failure(f"{type(error).__name__}: {error}")
 
     def answer(request: int | Batch, shared: Any, failed: dict[int, Failure]) -> Any:
         if isinstance(request, int):
-            return failed.get(request) or attempt(request, partial(job.prepare, request))
+            return failed.get(request) or attempt(request, job.prepare)
         if isinstance(shared, Failure):
             return job.pack(request, [shared] * len(request.items))
-        results = [
-            failed.get(item) or attempt(item, partial(job.compute, shared, item))
-            for item in request.items
-        ]
+        results = [failed.get(item) or attempt(item, job.compute, shared) for item in request.items]
         return job.pack(request, results)
 
     sys.path[:], timeouts, pickled_job = pickle.load(requests)

@@ -36,7 +36,7 @@ class Block:
 class Timeouts:
     item_s: float = 600.0
     warm_up_s: float = 120.0
-    """Added for the first item in a process, which may have to compile."""
+    """Added for the first key and the first item in a process, which may have to compile."""
 
 
 class Job(Protocol):

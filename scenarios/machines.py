@@ -35,7 +35,7 @@ def assume_machines(grid: Grid) -> Grid:
     h_s, xd = np.full(len(units), TYPICAL_H_S), np.full(len(units), TYPICAL_XD_PRIME_PU)
     note = (
         f"no machine data: assuming H = {TYPICAL_H_S:g} s and x'd = {TYPICAL_XD_PRIME_PU} pu on "
-        f"Pmax / {TYPICAL_POWER_FACTOR}; give --machines for results to rely on"
+        f"Pmax / {TYPICAL_POWER_FACTOR}; coherency and RoCoF are only indicative without --machines"
     )
     machines = Machines(units, mva_base, h_s, xd, assumed=True)
     return replace(grid, machines=machines, notes=(*grid.notes, note))

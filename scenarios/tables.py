@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Bools, Floats, Ints, Strings
 from solver.errors import InputError
-from solver.grid import Branches, Buses, Cost, Generators, Grid, Machines
+from solver.grid import NO_LIMIT_MW, Branches, Buses, Cost, Generators, Grid, Machines
 
 MAX_BUSES = 200_000
 MAX_BRANCHES = 400_000
@@ -128,6 +128,8 @@ def _branches(branch: Floats, buses: Buses, notes: list[str]) -> Branches:
     ties = np.hypot(branch[:, 2], branch[:, 3]) < 1e-9
     if ties.any():
         notes.append(f"{ties.sum()} branches have no impedance and get x = {TIE_REACTANCE_PU} pu")
+    if not (branch[:, 5:8] > 0).any():
+        notes.append("no branch has a rating, so no overload can be found")
     angles = branch[:, 11:13] if branch.shape[1] >= 13 else np.zeros((len(branch), 2))
     limited = (np.abs(angles) < 360) & angles.any(axis=1, keepdims=True)
     return Branches(
@@ -159,12 +161,18 @@ def _generators(
     _refuse(on & (gen[:, 5] <= 0), "gen", "has a voltage set point that is not positive")
     if consumers := (on & (gen[:, 8] <= 0) & (gen[:, 9] < 0)).sum():
         notes.append(f"{consumers} dispatchable loads are treated as generators with free Q")
+    no_floor = gen[:, 9] <= -NO_LIMIT_MW
+    if unknown := (on & (no_floor | (gen[:, 8] >= NO_LIMIT_MW))).sum():
+        notes.append(
+            f"{unknown} generators have no real P limits ({NO_LIMIT_MW:,.0f} MW or more), "
+            "so load shed may be understated; a Pmin of that size counts as 0"
+        )
     return Generators(
         bus=bus,
         unit=count_off(bus.tolist()),
         p_mw=gen[:, 1],
         q_mvar=gen[:, 2],
-        pmin_mw=gen[:, 9],
+        pmin_mw=np.where(no_floor, np.minimum(gen[:, [1, 8]].min(axis=1), 0), gen[:, 9]),
         pmax_mw=gen[:, 8],
         qmin_mvar=gen[:, 4],
         qmax_mvar=gen[:, 3],

@@ -204,7 +204,7 @@ def status(table: TablePath, as_json: AsJson = False) -> None:
 @app.command()
 def worst(
     table: TablePath,
-    by: Annotated[str, typer.Option(help="shed, rocof, verdict or imbalance.")] = "verdict",
+    by: Annotated[str, typer.Option(help="shed, lost, rocof, verdict or imbalance.")] = "verdict",
     top: Top = 10,
     method: Method = None,
     xi: Xi = None,
@@ -281,11 +281,24 @@ def _stop_cleanly_on_signals() -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A run outlives a dropped login.
 
 
+class _Once(logging.Filter):
+    """A case's notes come as it is read, and again with the answer."""
+
+    def __init__(self) -> None:
+        self._said: set[str] = set()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        is_new = record.getMessage() not in self._said
+        self._said.add(record.getMessage())
+        return is_new
+
+
 def _set_up_output() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("warning: %(message)s"))
+    handler.addFilter(_Once())
     log.addHandler(handler)
     log.propagate = False
 

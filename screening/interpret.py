@@ -16,7 +16,6 @@ from solver.grid import Outage
 from solver.results import INADMISSIBLE, Flag, Mark, Status, Violation
 
 WARNINGS = {
-    Flag.MACHINES_ASSUMED: "machine data is assumed, so coherency and RoCoF are only indicative",
     Flag.DISPATCH_FALLBACK: "the dispatch asked for has no solution; the other kind was used",
     Flag.REDISPATCH_FAILED: "the OPF after the outage has no solution; governors responded instead",
     Flag.LOAD_SHED: "{prior_shed_mw:,.1f} MW of load is shed before any split",
@@ -65,7 +64,7 @@ class Interpreter:
             status=status.name.lower(),
             message=_PENDING if status == Status.PENDING else str(row["message"]),
             flags=words(flags),
-            warnings=[WARNINGS[flag].format_map(row) for flag in flags],
+            warnings=[*grid.notes, *(WARNINGS[f].format_map(row) for f in flags if f in WARNINGS)],
             total_load_mw=plain(row["total_load_mw"]),
             prior_shed_mw=plain(row["prior_shed_mw"]),
             detached_buses=grid.buses.number[detached].tolist(),

@@ -1,20 +1,18 @@
 """A study as work for the cluster: what a worker computes, and how it stores it."""
 
-import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-import screening
 from cluster.job import Batch, Block, ClusterError, Failure
 from screening.study import Study
 from screening.table.location import Location
 from screening.table.rows import Rows, to_rows
 from screening.table.store import BlockIndex, Files, Store
+from screening.version import fingerprint
 from solver.arrays import Complexes
 from solver.errors import NoPlanError
 from solver.grid import Outage
@@ -51,16 +49,6 @@ def solve(network: "Network", load: Dispatched, outage: Outage, settings: Settin
     if isinstance(load.intact, str):
         return Result(Status.NO_PLAN, load.intact)
     return solve_scenario(network, load.demand_mva, load.intact, outage, settings)
-
-
-@cache
-def fingerprint() -> str:
-    """The version and a digest of the source, since two commits can share a version number."""
-    root, digest = Path(screening.__file__).parents[1], hashlib.sha256()
-    for package in ("cluster", "scenarios", "screening", "solver"):
-        for path in sorted((root / package).rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return f"{screening.__version__} ({digest.hexdigest()[:10]})"
 
 
 def sees(location: Location, claim: str) -> bool:

@@ -20,6 +20,7 @@ from screening.options import SolverOptions
 from screening.questions import cuts, groups, status, worst
 from screening.questions.survey import Survey
 from screening.table.location import locate
+from screening.table.schema import is_always_known
 from screening.table.store import Store, open_store
 from solver.errors import InputError, did_you_mean
 from solver.grid import Outage
@@ -103,7 +104,7 @@ class Table:
         method: str | None = None,
         xi: float | None = None,
     ) -> list[dict[str, Any]]:
-        """The worst scenarios by `shed`, `rocof`, `verdict` or `imbalance`."""
+        """The worst scenarios by `shed`, `lost`, `rocof`, `verdict` or `imbalance`."""
         return worst.worst(self._survey(method, xi), by, top)
 
     def branches(
@@ -237,6 +238,10 @@ class Table:
             else np.full(each.shape[2:], store.arrays[name].fill, each.dtype)
             for name, each in read.items()
         }
+        if status[0, 0] in (Status.OK, Status.COLLAPSE):
+            for name in filter(is_always_known, values):
+                if store.arrays[name].is_fill(values[name]):
+                    raise InputError(f"{self.path} is damaged: files of {name} are missing")
         answer = self._interpreter.answer(
             values | {"status": status[0, 0]},
             self._outage(column),

@@ -13,7 +13,7 @@ from cluster.job import ClusterError, Timeouts
 from cluster.progress import Meter
 from cluster.runner import run
 from screening.errors import InputError, RunError
-from screening.job import Pack, StudyJob, blocks_to_do, encode_block, fingerprint, sees
+from screening.job import Pack, StudyJob, blocks_to_do, encode_block, sees
 from screening.lookup import Table
 from screening.options import RunOptions, StudyOptions, validate
 from screening.questions.status import count_statuses
@@ -22,6 +22,7 @@ from screening.table.claim import Claim
 from screening.table.create import check_same_study, create, describe, find_ours
 from screening.table.location import Location, locate
 from screening.table.store import BlockIndex, Store, open_store
+from screening.version import fingerprint
 from solver.results import Status
 
 log = logging.getLogger("islanding")
@@ -57,6 +58,10 @@ def screen(
             to_do = sum(map(count_statuses(store).__getitem__, redo)) if store else study.size
             if store and not to_do:
                 return Table(store)
+            if store and not (creator := store.attributes["created_by"]).endswith(fingerprint()):
+                log.warning(
+                    f"the table was begun by {creator}, and will be finished by {fingerprint()}"
+                )
             client = stack.enter_context(connect(chosen.workers, chosen.scheduler, queue))
             _check_workers(client, location, claim.key)
 

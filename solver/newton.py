@@ -21,6 +21,7 @@ _NEAR_MVA = 1.0
 """The mismatch at which reactive outputs are good enough to test against their limits."""
 _PATIENCE = 12
 _MAX_SWITCHES = 6
+_WRONG_SIDE_PU = 1e-3
 _MAX_STEP = 0.6
 
 
@@ -98,7 +99,7 @@ def newton(
                 patience, met_limits = _PATIENCE, True
                 continue
             if worst < TOLERANCE_MVA:
-                is_real = shed <= 1.0 and _is_upper_solution(live, voltage)
+                is_real = shed <= 1.0 and _is_upper_solution(live, regulation, side, voltage)
                 return (shed if is_real else np.nan), met_limits
         _linearise(pattern, y, live, voltage, power, side, anchor, blocks)
         residual, direction = sides[anchor, 0], sides[anchor, 1]
@@ -223,12 +224,16 @@ def _switch(
 
 
 @step
-def _is_upper_solution(live: Bools, voltage: Complexes) -> bool:
-    lowest = np.inf
+def _is_upper_solution(live: Bools, regulation: Regulation, side: Ints, voltage: Complexes) -> bool:
+    """Below the nose of the curve, more Q lowers the voltage. A bus there switches back and forth,
+    and ends at a limit on the wrong side of its set point."""
+    vm_set, qmin, qmax = regulation
     for i in range(len(live)):
-        if live[i]:
-            lowest = min(lowest, _magnitude(voltage[i]))
-    return lowest >= LOWEST_VM_PU
+        vm = _magnitude(voltage[i])
+        wrong_side = qmin[i] < qmax[i] and side[i] * (vm - vm_set[i]) > _WRONG_SIDE_PU
+        if live[i] and (vm < LOWEST_VM_PU or wrong_side):
+            return False
+    return True
 
 
 @step

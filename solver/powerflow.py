@@ -27,15 +27,17 @@ def governor_flow(network: Network, state: State) -> State | None:
         pmin, pmax = generators.pmin_mw[on], generators.pmax_mw[on]
         start = np.minimum(np.maximum(state.gen_mw[on], pmin), pmax)
         units = Units(generators.bus[on], start, pmin, pmax, generators.size_mw[on])
-        solved = _solve(
-            network, state, on, units, generators.qmin_mvar[on], generators.qmax_mvar[on]
-        )
+        limits = generators.qmin_mvar[on], generators.qmax_mvar[on]
+        if not (regulates := generators.regulates[on]).all():
+            fixed = np.clip(state.gen_mvar[on], *limits)
+            limits = np.where(regulates, limits[0], fixed), np.where(regulates, limits[1], fixed)
+        solved = _solve(network, state, on, units, *limits)
         if solved is None:
             return None
         output = solved.gen_mw[on]
         if (output - pmax).max() > TOLERANCE_MW:
             return None
-        excess_mw = (pmin - output).sum()
+        excess_mw = np.maximum(pmin - output, 0).sum()
         if excess_mw <= TOLERANCE_MW:
             return solved
         unit = _unit_to_trip(pmin, pmax, excess_mw)

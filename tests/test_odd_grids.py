@@ -140,3 +140,11 @@ def test_too_few_machines():
 def test_an_inconsistent_case_is_refused(case, cause):
     with pytest.raises(InputError, match=cause):
         screening.plan(case)
+
+
+def test_placeholder_limits_are_named_in_the_answer():
+    case = changed("gen", np.s_[:, 8:10], (9999, -9999))
+    case["branch"][:, 5:8] = 0
+    warnings = " ".join(screening.plan(case).warnings)
+    assert "3 generators have no real P limits" in warnings and "no branch has a rating" in warnings
+    assert (load_case(case).generators.pmin_mw == 0).all()

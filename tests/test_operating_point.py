@@ -149,3 +149,20 @@ def test_a_failed_dispatch_falls_back_and_says_so():
     case = ring()
     case["gen"][:, PMIN] = 70
     assert "dispatch_fallback" in screening.plan(case, islands=2, **QUICK).flags
+
+
+def test_an_idle_pump_does_not_hide_a_surplus():
+    case = ring(generators=(1, 3, 5, 6))
+    case["gen"][:3, PMIN] = 40, 50, 60
+    case["gen"][3, [PG, PMIN, PMAX]] = 0, -200, 0
+    network = Network(load_case(case))
+    assert dispatch(network, demand_of(network.grid, 0.6), "case").flags == Flag.UNITS_TRIPPED
+
+
+def test_a_unit_at_a_pq_bus_keeps_its_reactive_output():
+    case = ring()
+    case["bus"][2, 1], case["gen"][1, 2] = 1, 7.5
+    network = Network(load_case(case))
+    demand = demand_of(network.grid)
+    tripped = trip(network, dispatch(network, demand, "case"), Outage((), (2,)))
+    assert respond(network, tripped, demand, "governor").gen_mvar[1] == pytest.approx(7.5)

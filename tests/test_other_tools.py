@@ -1,6 +1,7 @@
 """Every case that MATPOWER and ANDES ship, against PYPOWER, powerio and ANDES."""
 
 import logging
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -113,10 +114,14 @@ def andes(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("raw", "dyr"), ANDES_PAIRS, ids=lambda path: path and path.name)
-def test_andes_case(andes, raw, dyr):
+def test_andes_case(andes, raw, dyr, tmp_path):
     answer = screening.plan(raw, machines=dyr, xi=1e-6)
     assert answer.status == "ok" and answer.recommended and "dispatch_fallback" not in answer.flags
     assert ("machines_assumed" in answer.flags) == (dyr is None)
+    if raw.name == "N44_BC.raw":  # ANDES drops the shunts at the ends of lines, so both do here.
+        text, raw = raw.read_text(), tmp_path / raw.name
+        line = r"(?m)^( *\d+, *\d+,'..',(?:[^,]*,){6})(?:[^,]*,){4}"
+        raw.write_text(re.sub(line, r"\g<1>0,0,0,0,", text))
     grid, system = load_case(str(raw)), andes(raw)
     assert_same_voltages(solved(grid)[1].voltage, system.Bus.v.v * np.exp(1j * system.Bus.a.v))
 

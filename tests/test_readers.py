@@ -288,3 +288,12 @@ def test_load_states(write):
     )
     assert plain == 500 and np.std(draws) == pytest.approx(25, rel=0.15)
     assert with_draws([uniform(1)], 3, 0.05, 7)[2].demand_mva(grid)[3].real == draws[1]
+
+
+def test_nothing_in_a_sheet_is_passed_over_in_silence(write, caplog):
+    listed = write("a.csv", "name,from,to,generator\n#2 fault,4,5,3\n")
+    assert outages_in(listed, plant()) == {"#2 fault": "4-5"}
+    assert [*loads_in(write("b.csv", "hour,bus,load_mw,load_mvar\n1,2,45,9\n"))] == ["hour 1"]
+    assert "'generator' is not used" in caplog.text and "'load_mvar' is not used" in caplog.text
+    with pytest.raises(InputError, match=r"totals 1\.254 MW"):
+        loads_in(write("c.csv", "name;load_mw\npeak;1,254\n"))

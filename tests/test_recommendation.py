@@ -182,3 +182,19 @@ def test_no_island_is_called_unsolvable_that_pypower_can_solve():
     for buses in list(unsolved)[:12]:
         set_points = state.gen_mw, state.vm_set_pu[grid.generators.bus], state.load_mva.real
         assert flow.governed(flow.island(case, buses, ~closed, *set_points)) is None
+
+
+def test_no_unit_rests_at_a_reactive_limit_on_the_wrong_side():
+    network, _, state = dispatched("case39", 0.7)
+    units, checker = network.grid.generators, Checker(network, state, Limits())
+    for plan in islanding.labelled_one_by_one(39, network.from_bus, network.to_bus, [33, 37, 38])[
+        ::5
+    ]:
+        for after in filter(None, checker.by_flow(plan).states):
+            above = (abs(after.voltage) - after.vm_set_pu)[units.bus] * after.running
+            assert after.gen_mvar[above > 1e-3] == pytest.approx(
+                units.qmin_mvar[above > 1e-3], abs=1e-3
+            )
+            assert after.gen_mvar[above < -1e-3] == pytest.approx(
+                units.qmax_mvar[above < -1e-3], abs=1e-3
+            )

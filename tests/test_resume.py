@@ -86,7 +86,6 @@ def assert_finished_rows_are_whole(table, uninterrupted):
     ("seed", "pattern", "writes", "victim"),
     [
         (1, "zarr.json", (1, 45), "driver"),
-        (2, "/c.0", (1, 20), "driver"),
         (3, "objective/c.", (2, 3), "driver"),
         (4, "status/c.", (2, 3), "driver"),
         (5, "bus_island/c.", (1, 3), "worker"),

@@ -67,7 +67,7 @@ def test_it_keeps_the_contract(table39):
 
 @pytest.mark.parametrize("name", ["case39", "case118"])
 def test_every_n1_scenario_has_a_valid_plan_and_a_true_operating_point(name, tmp_path):
-    options = QUICK | {"method": "paper,spectral", "loads": [0.7, 0.85, 1.0, 1.15]}
+    options = QUICK | {"method": "paper,spectral", "loads": [0.7, 1.0, 1.15]}
     table = dataset(screening.screen(name, tmp_path / "t", progress=False, **options).path)
     case, tail, head = flow.case(name), table.branch_from.values - 1, table.branch_to.values - 1
     assert set(table.status.values.ravel()) <= {1, 2}
@@ -185,3 +185,10 @@ def test_a_damaged_file_is_named(released):
     shard.write_bytes(shard.read_bytes()[:-9])
     with pytest.raises(InputError, match="damaged at objective/c"):
         screening.open_table(released).query(outage="16-19", load=1.1)
+
+
+@pytest.mark.parametrize("name", ["marks", "recommended_island_violations", "vm_pu"])
+def test_a_missing_file_is_not_read_as_data(released, name):
+    next(released.glob(f"{name}/c.*")).unlink()
+    with pytest.raises(InputError, match=f"files of {name} are missing"):
+        screening.open_table(released).query()

@@ -63,6 +63,7 @@ def _named(label: str, elements: list[str], names: Names) -> tuple[str, Outage]:
 
 def _read_sheet(path: Path, sheet: Sheet, names: Names) -> Listed:
     """Rows that share a name are one outage."""
+    sheet.warn_of_unused(path, ("name", "outage", "from_bus", "to_bus", "circuit"))
     parts: defaultdict[str, list[str]] = defaultdict(list)
     for line, row in sheet.rows:
         with at_line(path, line):

@@ -16,6 +16,8 @@ _LABELS = ("name", "state", "label", "scenario", "date", "time", "timestamp", "h
 _ALIASES = {"factor": "scale", "total_mw": "load_mw", "mw": "load_mw", "p_mw": "load_mw"}
 _ZONE = re.compile(r"(area|bus)_?(\d{1,10})(?:_scale|(_mw))?")
 _KINDS = ("system", "area", "bus")
+_FARTHEST = 50
+"""A total this many times above or below the case's is a misreading."""
 
 
 def read_profile(path: Path, names: Names) -> list[LoadState]:
@@ -26,7 +28,16 @@ def read_profile(path: Path, names: Names) -> list[LoadState]:
             "or columns such as area:1, area:1 MW, bus:4 or bus:4 MW"
         )
     kind = next((kind for kind in ("bus", "area") if kind in sheet.columns), None)
-    return _read_long(path, sheet, kind, names) if kind else _read_wide(path, sheet, names)
+    states = _read_long(path, sheet, kind, names) if kind else _read_wide(path, sheet, names)
+    usual_mw = names.grid.buses.total_load_mw
+    for state in states if usual_mw > 0 else ():
+        total_mw = state.demand_mva(names.grid).real.sum()
+        if not usual_mw / _FARTHEST < total_mw < usual_mw * _FARTHEST:
+            raise InputError(
+                f"{path.name}: {state.name!r} totals {total_mw:,.3f} MW and the case "
+                f"{usual_mw:,.1f} MW; check its units and decimal marks"
+            )
+    return states
 
 
 def _is_header(columns: list[str]) -> bool:
@@ -34,7 +45,13 @@ def _is_header(columns: list[str]) -> bool:
 
 
 def _label(row: dict[str, str]) -> str:
-    return " ".join(cell for column, cell in row.items() if column in _LABELS and cell)
+    cells = {column: cell for column, cell in row.items() if column in _LABELS and cell}
+    label = " ".join(cells.values())
+    try:
+        float(label)
+    except ValueError:
+        return label
+    return f"{next(iter(cells))} {label}"  # Or `--load 1` could mean hour 1 as well as a scale.
 
 
 def _value(sheet: Sheet, row: dict[str, str], column: str, in_mw: bool) -> float:
@@ -45,11 +62,6 @@ def _value(sheet: Sheet, row: dict[str, str], column: str, in_mw: bool) -> float
         raise InputError(f"{error}; if {column} is in MW, say so in its header") from None
 
 
-def _holds_numbers(sheet: Sheet, column: str) -> bool:
-    """A column of remarks can be passed over. A column of numbers may be a misspelt load."""
-    return any(re.fullmatch(r"[-+\d.,eE ]*\d", row[column]) for _, row in sheet.rows)
-
-
 def _read_wide(path: Path, sheet: Sheet, names: Names) -> list[LoadState]:
     groups: defaultdict[tuple[str, bool], dict[int, str]] = defaultdict(dict)
     for column in filter(None, sheet.columns):
@@ -57,7 +69,7 @@ def _read_wide(path: Path, sheet: Sheet, names: Names) -> list[LoadState]:
             groups["system", column == "load_mw"][0] = column
         elif match := _ZONE.fullmatch(column):
             groups[match[1], bool(match[3])][int(match[2])] = column
-        elif column not in _LABELS and _holds_numbers(sheet, column):
+        elif column not in _LABELS and sheet.holds_numbers(column):
             hint = did_you_mean(column, [*_LABELS, "scale", "load_mw"])
             hint = hint or "; remove it, or call it name, scale, load_mw, area:N or bus:N"
             raise InputError(f"{path.name}: the column {column!r} is not understood{hint}")
@@ -85,6 +97,7 @@ def _read_long(path: Path, sheet: Sheet, kind: str, names: Names) -> list[LoadSt
     in_mw = "load_mw" in sheet.columns
     if in_mw == ("scale" in sheet.columns):
         raise InputError(f"{path.name}: beside its {kind} column it needs either scale or load_mw")
+    sheet.warn_of_unused(path, (*_LABELS, kind, "load_mw", "scale"))
     given: defaultdict[str, dict[int, float]] = defaultdict(dict)
     members: dict[int, None] = {}
     for line, row in sheet.rows:

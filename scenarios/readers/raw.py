@@ -35,7 +35,12 @@ def read_raw(path: Path) -> Grid:
     ]
     branches += [_switch(switch) for switch in network.switches]
     for transformer in network.transformers_3w:
-        branches += _star(transformer, buses, notes)
+        branches += _star(transformer, buses)
+    if stars := len(network.transformers_3w):
+        first = max(buses) - stars + 1
+        notes.append(
+            f"buses from {first} on are the star points of {stars} three-winding transformers"
+        )
     generators = network.generators
     try:
         tables = {
@@ -57,8 +62,8 @@ def read_raw(path: Path) -> Grid:
         notes.append(f"{remote} generators regulate a remote bus; each holds its own bus's voltage")
     if any((branch.get("control") or {}).get("enabled") for branch in branches):
         notes.append("transformer taps and phase shifts stay where the case has them")
-    if network.shunts:
-        notes.append("switched shunts, if any, stay where the case has them")
+    if any(each["extras"] or each.get("control") for each in stored["shunts"]):
+        notes.append("switched shunts stay where the case has them")
     return replace(
         _with_details(grid, branches, generators, stored),
         frequency_hz=network.base_frequency or 60.0,
@@ -110,7 +115,7 @@ def _switch(switch: Record) -> Record:
     return switch | {"in_service": switch["closed"], "rate_a": switch["thermal_rating"]}
 
 
-def _star(transformer: Record, buses: dict[int, Record], notes: list[str]) -> list[Record]:
+def _star(transformer: Record, buses: dict[int, Record]) -> list[Record]:
     """Three branches to a new bus, numbered after the last."""
     windings, extras = transformer["windings"], transformer["extras"]
     closed = [
@@ -127,8 +132,6 @@ def _star(transformer: Record, buses: dict[int, Record], notes: list[str]) -> li
         "g": transformer["mag_g"],
         "b": transformer["mag_b"],
     }
-    name = "-".join(str(winding["bus"]) for winding in windings)
-    notes.append(f"bus {number} is the star point of the three-winding transformer {name}")
     z12, z23, z31 = (complex(z["r"], z["x"]) for z in transformer["z"])
     legs = (z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2
     return [

@@ -4,12 +4,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
+from scenarios.readers.text import log
 from solver.errors import InputError
 
 _DELIMITERS = ",;\t|"
@@ -58,6 +59,15 @@ class Sheet:
         if not value.is_integer() or abs(value) >= 2**31:
             raise InputError(f"{column} must be a whole number, not {row[column]!r}")
         return int(value)
+
+    def holds_numbers(self, column: str) -> bool:
+        """A column of remarks can be passed over in silence. A column of numbers cannot."""
+        return any(re.fullmatch(r"[-+\d.,:#\w]*\d", row.get(column, "")) for _, row in self.rows)
+
+    def warn_of_unused(self, path: Path, used: Collection[str]) -> None:
+        for column in self.columns:
+            if column and column not in used and self.holds_numbers(column):
+                log.warning(f"{path.name}: the column {column!r} is not used")
 
     @cached_property
     def _decimal_mark(self) -> str | None:

@@ -30,16 +30,18 @@ class Survey:
     def checked(self) -> bool:
         return self.interpreter.options.verify != "none"
 
-    def plans(self, *names: str) -> Iterator[Part]:
+    def plans(self, *names: str, beside: tuple[str, ...] = ()) -> Iterator[Part]:
         """As `scan`, with the variables of the plans in question under their plain names."""
         prefix = RECOMMENDED if self.at is None else ""
-        for part in scan(self.store, [prefix + name for name in names]):
+        for part in scan(self.store, [*(prefix + name for name in names), *beside]):
             yield part | {name: part[prefix + name][:, *(self.at or ())] for name in names}
 
     def summaries(self) -> Iterator[Part]:
         """The few numbers by which plans are compared."""
         checks = ["load_shed_mw", "island_rocof_hz_s", "island_violations"] * self.checked
-        for part in self.plans("imbalance_mw", "branches_opened", *checks):
+        before = "prior_shed_mw", "detached_load_mw"
+        for part in self.plans("imbalance_mw", "branches_opened", *checks, beside=before):
+            part["lost_before_mw"] = part[before[0]] + part[before[1]]
             if self.checked:
                 part["rocof_hz_s"] = np.abs(part["island_rocof_hz_s"]).max(axis=1)
                 part["violations"] = np.bitwise_or.reduce(part["island_violations"], axis=1)

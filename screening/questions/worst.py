@@ -12,7 +12,7 @@ from screening.questions.survey import Survey
 from solver.errors import InputError, did_you_mean
 from solver.results import Status, Violation
 
-_NUMBERS = ("load_shed_mw", "rocof_hz_s", "imbalance_mw", "branches_opened")
+_NUMBERS = ("lost_before_mw", "load_shed_mw", "rocof_hz_s", "imbalance_mw", "branches_opened")
 
 
 def badness(part: Part) -> np.ndarray:
@@ -28,6 +28,7 @@ def badness(part: Part) -> np.ndarray:
 
 _MEASURES: dict[str, Callable[[Part], np.ndarray]] = {
     "shed": lambda part: part["load_shed_mw"],
+    "lost": lambda part: part["lost_before_mw"] + part["load_shed_mw"],
     "rocof": lambda part: part["rocof_hz_s"],
     "verdict": badness,
     "imbalance": lambda part: part["imbalance_mw"],
@@ -40,7 +41,7 @@ def worst(survey: Survey, by: str, top: int) -> Records:
     if by not in _MEASURES:
         hint = did_you_mean(by, _MEASURES)
         raise InputError(f"by cannot be {by}: it is one of {', '.join(_MEASURES)}{hint}")
-    if by in ("shed", "rocof") and not survey.checked:
+    if by in ("shed", "lost", "rocof") and not survey.checked:
         raise InputError(f"this table's plans were not checked, so it has no {by}; use imbalance")
     kept: list[tuple[float, dict[str, Any]]] = []
     for part in survey.summaries():

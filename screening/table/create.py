@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-import screening
 from scenarios.names import Names
 from scenarios.serial import grid_to_json
 from screening.options import SolverOptions, StudyOptions
@@ -20,6 +19,7 @@ from screening.table.location import PARTIAL, Location
 from screening.table.schema import FORMAT_VERSION, Variable
 from screening.table.shards import ShardedArray
 from screening.table.store import CREATING, FORMAT_NAME, ROOT, Store, find_store, open_store
+from screening.version import fingerprint
 from solver.errors import InputError
 
 
@@ -120,7 +120,7 @@ def _metadata(
         "title": f"Controlled islanding plans for {study.grid.name}",
         "format": FORMAT_NAME,
         "format_version": FORMAT_VERSION,
-        "created_by": f"islanding-screening {screening.__version__}",
+        "created_by": f"islanding-screening {fingerprint()}",
         "notes": "\n".join(study.grid.notes),
         "study": json.dumps(description),
     }

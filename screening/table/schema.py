@@ -83,7 +83,7 @@ FIXED = _variables(
 
 _OF_SCENARIO = _variables(
     ("message", "", "text", "1", "why there is no plan, or what the error was"),
-    ("flags", "", "i2", "1", "assumptions and fallbacks; -1 if not solved", Flag),
+    ("flags", "", "i4", "1", "assumptions and fallbacks; -1 if not solved", Flag),
     ("total_load_mw", "", "f8", "MW", "load served on the main part, before the split"),
     ("detached_load_mw", "", "f4", "MW", "demand that is cut off from the main part"),
     ("detached_generation_mw", "", "f4", "MW", "generation that is cut off from the main part"),
@@ -166,6 +166,17 @@ def result_variables(settings: Settings) -> list[Variable]:
         *_under(SCENARIO, recommended, RECOMMENDED),
         _STATUS,
     ]
+
+
+def is_always_known(name: str) -> bool:
+    """Whether every scenario with plans has some value of a result. After the split, an island
+    may have no solution and so no figures."""
+    return name.removeprefix(RECOMMENDED) in _ALWAYS_KNOWN and name != RECOMMENDED + "gen_mw"
+
+
+_ALWAYS_KNOWN = {
+    each.name for each in (*_OF_SCENARIO[1:], *OF_PLAN, *_OF_TRADE_OFF, *OF_ISLAND[:7])
+}
 
 
 def sizes(grid: Grid, settings: Settings) -> dict[str, int]:

@@ -82,6 +82,9 @@ class ShardedArray:
         padding = (0,) * (len(self.shape) - len(shard))
         return f"{self.name}/c." + ".".join(map(str, shard + padding))
 
+    def is_fill(self, values: np.ndarray) -> bool:
+        return bool(np.all(np.isnan(values) if self.dtype.kind == "f" else values == self.fill))
+
     def encode(self, values: np.ndarray) -> bytes | None:
         """One shard from its values, which may stop short at the array's edge. None if all fill."""
         grid = self._grid
@@ -90,7 +93,7 @@ class ShardedArray:
         for slot, position in enumerate(product(*map(range, grid))):
             spans = (slice(i * n, (i + 1) * n) for i, n in zip(position, self.chunk, strict=True))
             chunk = values[tuple(spans)]
-            if not (np.isnan(chunk) if self.dtype.kind == "f" else chunk == self.fill).all():
+            if not self.is_fill(chunk):
                 parts.append(self._compress(chunk))
                 index[slot] = offset, len(parts[-1])
                 offset += len(parts[-1])

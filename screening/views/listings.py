@@ -32,11 +32,13 @@ def _example(record: dict[str, Any]) -> str:
 
 
 def worst(records: Records) -> list[str]:
-    header = "outage", "load", "status", "verdict", "shed MW", "Hz/s", "imbalance MW", "opens"
+    names = "outage", "load", "status", "verdict"
+    header = *names, "lost before MW", "shed MW", "Hz/s", "imbalance MW", "opens"
     rows = [
         (
             *(each["outage"], each["load"], each["status"]),
             ", ".join(each["violations"]).replace("_", " ") or verdict(each["secure"]),
+            number(each["lost_before_mw"]),
             *(number(each["load_shed_mw"]), number(each["rocof_hz_s"], ".2f")),
             *(number(each["imbalance_mw"]), number(each["branches_opened"], "d")),
         )

@@ -80,22 +80,41 @@ def _bound_cell(
     """A lower bound over a simplex, and the value at its centre c.
 
     With the tangent 1/n ≥ 2/c − n/c² the function is concave in n, so it is least at a corner.
+    Where an island is small that is weak, and 1/n ≥ 1/max n does better.
     """
-    islands, bound, value = len(pinned), np.inf, 0.0
-    for corner in range(islands + 1):
+    islands, at_corners = len(pinned), np.inf
+    for corner in range(islands):
         for k in range(islands):
-            centre = 0.0
-            for i in range(islands):
-                centre += cell[i, k] / islands
-            size = cell[corner, k] if corner < islands else centre
-            price[k] = (2.0 - size / centre) / centre
-        value = 0.0
-        for k in range(islands):
-            value += price[k] * pinned[k]
-        for node in range(len(affinity)):
-            cheapest = np.inf
-            for k in range(islands):
-                cheapest = min(cheapest, price[k] * affinity[node, k])
-            value += cheapest
-        bound = min(bound, value)
-    return bound, value
+            centre = _centre(cell, k)
+            price[k] = (2.0 - cell[corner, k] / centre) / centre
+        at_corners = min(at_corners, _phi(pinned, affinity, price))
+    for k in range(islands):
+        price[k] = 1.0 / cell[0, k]
+        for corner in range(islands):
+            price[k] = min(price[k], 1.0 / cell[corner, k])
+    bound = max(at_corners, _phi(pinned, affinity, price))
+    for k in range(islands):
+        price[k] = 1.0 / _centre(cell, k)
+    return bound, _phi(pinned, affinity, price)
+
+
+@step
+def _centre(cell: Floats, k: int) -> float:
+    total = 0.0
+    for corner in range(len(cell)):
+        total += cell[corner, k]
+    return total / len(cell)
+
+
+@step
+def _phi(pinned: Floats, affinity: Floats, price: Floats) -> float:
+    """The least Σ price_k Q_k over all groupings."""
+    value = 0.0
+    for k in range(len(price)):
+        value += price[k] * pinned[k]
+    for node in range(len(affinity)):
+        cheapest = np.inf
+        for k in range(len(price)):
+            cheapest = min(cheapest, price[k] * affinity[node, k])
+        value += cheapest
+    return value
