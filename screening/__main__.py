@@ -6,9 +6,9 @@ import os
 def main() -> None:
     # The matrices are small, and with one thread `plan` matches a worker to the last bit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from screening import cli  # NumPy reads the variable as it loads.
+    from screening.cli import commands, process  # NumPy reads the variable as it loads.
 
-    cli.main()
+    process.run(commands.app)
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from screening.study import Case, Study, gather, make_study
 from screening.table.claim import Claim
 from screening.table.create import check_same_study, create, describe, find_ours
 from screening.table.location import Location, locate
-from screening.table.store import BlockIndex, Store, open_store
+from screening.table.store import BlockIndex, Store
 from screening.version import fingerprint
 from solver.results import Status
 
@@ -45,44 +45,56 @@ def screen(
     location, description = locate(chosen.out), describe(study, chosen)
     redo = [Status.PENDING, Status.ERROR] if chosen.retry_errors else [Status.PENDING]
 
+    def resumable() -> Store | None:
+        store = find_ours(location)
+        if store is None or chosen.overwrite:
+            return None
+        check_same_study(store, study, description)
+        return store
+
     with ExitStack() as stack:
         with _as_input_errors(location):
-            store = find_ours(location)
-            if store and not chosen.overwrite:
-                check_same_study(store, study, description)
+            resumable()  # Refuse before anything is written, and look again under the claim.
             stack.enter_context(location.made())
-            claim = stack.enter_context(Claim(location))
-            store = None if chosen.overwrite else find_ours(location)
-            if store:  # Another run may have made it while this one waited for the claim.
-                check_same_study(store, study, description)
+            claim, store = stack.enter_context(Claim(location)), resumable()
             to_do = sum(map(count_statuses(store).__getitem__, redo)) if store else study.size
             if store and not to_do:
                 return Table(store)
-            if store and not (creator := store.attributes["created_by"]).endswith(fingerprint()):
-                log.warning(
-                    f"the table was begun by {creator}, and will be finished by {fingerprint()}"
-                )
             client = stack.enter_context(connect(chosen.workers, chosen.scheduler, queue))
             _check_workers(client, location, claim.key)
-
         with _as_run_errors(location), Meter(study.size - to_do, study.size, progress) as meter:
             store = store or create(location, study, description)
+            _fill(client, study, store, claim, redo, meter, Timeouts(chosen.timeout))
+    return Table(store)
 
-            def on_progress(items: int, threads: int) -> None:
-                claim.check()
-                meter.advance(items, threads)
-                claim.progress = {"computed": meter.done, "rate": meter.rate, "workers": threads}
 
-            run(
-                client,
-                StudyJob(study, store, claim.key, fingerprint()),
-                blocks_to_do(store, redo, lambda: _batch_size(study, to_do, meter.threads)),
-                on_stored=_Collector(store, claim),
-                on_progress=on_progress,
-                timeouts=Timeouts(chosen.timeout),
-                name=f"islanding-{location.address}",
-            )
-    return Table(open_store(location))
+def _fill(
+    client: Any,
+    study: Study,
+    store: Store,
+    claim: Claim,
+    redo: list[Status],
+    meter: Meter,
+    timeouts: Timeouts,
+) -> None:
+    if not (creator := store.attributes["created_by"]).endswith(fingerprint()):
+        log.warning(f"the table was begun by {creator}, and will be finished by {fingerprint()}")
+    to_do = meter.total - meter.done
+
+    def on_progress(items: int, threads: int) -> None:
+        claim.check()
+        meter.advance(items, threads)
+        claim.progress = {"computed": meter.done, "rate": meter.rate, "workers": threads}
+
+    run(
+        client,
+        StudyJob(study, store, claim.key, fingerprint()),
+        blocks_to_do(store, redo, lambda: _batch_size(study, to_do, meter.threads)),
+        on_stored=_Collector(store, claim),
+        on_progress=on_progress,
+        timeouts=timeouts,
+        name=f"islanding-{store.location.address}",
+    )
 
 
 def _job_queue(options: RunOptions) -> JobQueue | None:

@@ -12,7 +12,7 @@ import numpy as np
 from solver.arrays import Bools, Complexes, Floats, Ints
 from solver.jit import kernel, step
 from solver.sharing import share_out
-from solver.sparse import Pattern, factorise, set_block, solve
+from solver.sparse import Pattern, factorise, set_block, substitute_back, substitute_forward
 
 TOLERANCE_MVA = 1e-6
 LOWEST_VM_PU = 0.4
@@ -59,8 +59,8 @@ def newton(
     """Solve from `voltage`, into the last three arguments.
 
     Returns the share of the load that is shed, or NaN if there is no solution; and whether any bus
-    met a reactive limit. If `cautious`, only the worst buses go to a limit at a time, which is
-    slower and fails less often.
+    met a reactive limit. If `cautious`, every bus starts free and only the worst go to a limit at
+    a time, which is slower and fails less often.
     """
     size = len(live)
     power, mismatch = np.empty(size, np.complex128), np.empty(size, np.complex128)
@@ -75,9 +75,9 @@ def newton(
         if live[i]:
             change_mw += load[i].real
             sheddable_mw += max(load[i].real, 0.0)
-    _start_regulation(live, regulation, voltage, side)
+    met_limits = _start_regulation(live, regulation, cautious, voltage, side)
 
-    patience, met_limits = _PATIENCE, False
+    patience = _PATIENCE
     while patience:
         patience -= 1
         shed, shed_slope = _govern(change_mw, units, sheddable_mw, gen_mw, slope)
@@ -105,23 +105,32 @@ def newton(
         residual, direction = sides[anchor, 0], sides[anchor, 1]
         sides[anchor, 0] = sides[anchor, 1] = 0.0
         factorise(pattern, live, blocks, slot)
-        solve(pattern, live, blocks, sides)
+        substitute_forward(pattern, live, blocks, sides)
+        substitute_back(pattern, live, blocks, sides)
         change_mw += _advance(pattern, y, live, anchor, residual, direction, power, sides, voltage)
     return np.nan, met_limits
 
 
 @step
-def _start_regulation(live: Bools, regulation: Regulation, voltage: Complexes, side: Ints) -> None:
+def _start_regulation(
+    live: Bools, regulation: Regulation, afresh: bool, voltage: Complexes, side: Ints
+) -> bool:
     """`side` is 0 where a bus holds its voltage, +1 at its greatest Q and -1 at its least.
 
-    Every bus starts free: one left at an earlier limit could leave an island with no control.
+    Unless `afresh`, a bus that is off its set point starts at its limit. Returns whether any does.
     """
     vm_set, qmin, qmax = regulation
+    any_limited = False
     for i in range(len(live)):
         side[i] = 1
         if live[i] and qmin[i] < qmax[i]:
-            side[i] = 0
-            voltage[i] *= vm_set[i] / _magnitude(voltage[i])
+            gap = vm_set[i] - _magnitude(voltage[i])
+            if afresh or abs(gap) < 1e-7:
+                side[i] = 0
+                voltage[i] *= vm_set[i] / _magnitude(voltage[i])
+            else:
+                side[i], any_limited = (1 if gap > 0.0 else -1), True
+    return any_limited
 
 
 @step

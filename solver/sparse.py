@@ -92,20 +92,36 @@ def factorise(pattern: Pattern, live: Bools, blocks: Floats, slot: Ints) -> None
 
 
 @step
-def solve(pattern: Pattern, live: Bools, blocks: Floats, sides: Floats) -> None:
-    """Solve in place for two right-hand sides, the columns of one block for each bus.
+def substitute_forward(pattern: Pattern, rows: Bools, blocks: Floats, sides: Floats) -> None:
+    """Apply L⁻¹ in place to two right-hand sides: the columns of one block for each bus.
 
-    `sides` must be zero at buses that are not live.
+    Only `rows` are worked on, and the others must be zero and stay so.
     """
     order, start, diagonal, column = pattern
     for i in order:
-        if live[i]:
+        if rows[i]:
             for p in range(start[i], diagonal[i]):
                 _subtract_product(sides, i, blocks, p, sides, column[p])
+
+
+@step
+def substitute_back(pattern: Pattern, rows: Bools, blocks: Floats, sides: Floats) -> None:
+    """Apply U⁻¹ in place, for `rows`. They must include their live ancestors."""
+    order, start, diagonal, column = pattern
     for position in range(len(order) - 1, -1, -1):
         i = order[position]
-        if live[i]:
+        if rows[i]:
             for p in range(diagonal[i] + 1, start[i + 1]):
                 _subtract_product(sides, i, blocks, p, sides, column[p])
             a, b, c, d = _product(blocks, diagonal[i], sides, i)
             set_block(sides, i, a, b, c, d)
+
+
+@step
+def mark_ancestors(pattern: Pattern, live: Bools, bus: int, rows: Bools) -> None:
+    """Mark a bus and its path in the elimination tree: all that its row or column depends on."""
+    while not rows[bus]:
+        rows[bus] = live[bus]
+        if pattern.diagonal[bus] + 1 == pattern.start[bus + 1]:
+            return
+        bus = pattern.column[pattern.diagonal[bus] + 1]

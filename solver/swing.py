@@ -10,7 +10,14 @@ from solver.jit import kernel
 from solver.network import Network
 from solver.results import State
 from solver.settings import CoherencyModel
-from solver.sparse import Pattern, factorise, set_block, solve
+from solver.sparse import (
+    Pattern,
+    factorise,
+    mark_ancestors,
+    set_block,
+    substitute_back,
+    substitute_forward,
+)
 
 
 class Swing(NamedTuple):
@@ -81,11 +88,21 @@ def _invert_at(pattern: Pattern, y: Complexes, live: Bools, bus: Ints) -> tuple[
         set_block(blocks, p, y[p].real, -y[p].imag, y[p].imag, y[p].real)
     factorise(pattern, live, blocks, np.empty(size, np.int64))
     inverse, residual = np.empty((count, count), np.complex128), 0.0
+    wanted, reached = np.empty(size, np.bool_), np.empty(size, np.bool_)
+    for i in range(size):
+        wanted[i] = False
+    for i in bus:
+        mark_ancestors(pattern, live, i, wanted)
     for left in range(0, count, 2):
         right = min(left + 1, count - 1)
         for i in range(size):
-            set_block(sides, i, 1.0 * (i == bus[left]), 1.0 * (i == bus[right]), 0.0, 0.0)
-        solve(pattern, live, blocks, sides)
+            set_block(sides, i, 0.0, 0.0, 0.0, 0.0)
+            reached[i] = False
+        sides[bus[left], 0] = sides[bus[right], 1] = 1.0
+        for i in (bus[left], bus[right]):
+            mark_ancestors(pattern, live, i, reached)
+        substitute_forward(pattern, reached, blocks, sides)
+        substitute_back(pattern, wanted if left else live, blocks, sides)
         for row in range(count):
             inverse[row, left] = complex(sides[bus[row], 0], sides[bus[row], 2])
             inverse[row, right] = complex(sides[bus[row], 1], sides[bus[row], 3])

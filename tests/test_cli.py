@@ -7,7 +7,7 @@ import numba
 import pytest
 
 import screening
-from screening import cli
+from screening.cli import commands, process
 from tests.support import QUICK_FLAGS, ROOT, run, with_environment
 
 
@@ -15,13 +15,13 @@ from tests.support import QUICK_FLAGS, ROOT, run, with_environment
 def islanding(monkeypatch, capsys, tmp_path):
     """Runs the command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "_stop_cleanly_on_signals", lambda: None)
-    monkeypatch.setattr(cli, "_set_up_output", lambda: None)
+    monkeypatch.setattr(process, "stop_cleanly_on_signals", lambda: None)
+    monkeypatch.setattr(process, "set_up_output", lambda: None)
 
     def call(command):
         monkeypatch.setattr(sys, "argv", ["islanding", *command.split()])
         with pytest.raises(SystemExit) as stop:
-            cli.main()
+            process.run(commands.app)
         return stop.value.code or 0, *capsys.readouterr()
 
     return call

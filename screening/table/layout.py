@@ -15,6 +15,7 @@ _BLOCKS = 250
 _BLOCK_BYTES = 96 * 2**20
 _SMALLEST_BLOCK = 256
 _CHUNK_BYTES = 32 * 2**10
+_CHUNK_ROWS = 256
 _FIXED_SHARD_BYTES = 16 * 2**20
 _ALIGNMENT = 16
 
@@ -33,9 +34,13 @@ def lay_out(study: Study) -> list[tuple[Variable, ShardedArray]]:
     for each in [*FIXED, *results]:
         shape = tuple(size[dim] for dim in each.dims)
         if each.dims[:2] == SCENARIO:
-            shard, chunk = block, _chunk(block, _CHUNK_BYTES // row_bytes(each, 2))
+            shard, chunk = (
+                block,
+                _chunk(block, min(_CHUNK_BYTES // row_bytes(each, 2), _CHUNK_ROWS)),
+            )
         else:
             rows = min(max(8 * _CHUNK_BYTES // row_bytes(each, 1), 1), shape[0])
+            rows = min(rows, _CHUNK_ROWS) if each.dtype == "text" else rows
             chunks = max(_FIXED_SHARD_BYTES // (rows * row_bytes(each, 1)), 1)
             shard, chunk = (rows * min(chunks, -(-shape[0] // rows)),), (rows,)
         rest = shape[len(shard) :]

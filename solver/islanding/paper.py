@@ -12,6 +12,8 @@ from solver.jit import as_int, kernel, step
 # The columns of a table of sums over sets of buses. The last r hold the affinities.
 _BUSES, _NET_LOAD, _MACHINES, _AFFINITY = range(4)
 _ROUND_OFF = 1e-13
+_EDGE_BITS = 2**19 - 1
+"""Room for the most branches that a case may have."""
 
 
 def algorithm_1(problem: Problem, xi: Floats, epsilon: float) -> Labels:
@@ -52,7 +54,7 @@ def _grow_forest(
 
     bits = gain.view(np.int64)
     for _ in range(size - len(references)):
-        edge = _first_greatest(bits)
+        edge = _best_edge(bits)
         forest[edge], kept, lost = True, component[2 * edge], component[2 * edge + 1]
         island[kept] = max(island[kept], island[lost])
         for column in range(sums.shape[1]):
@@ -60,26 +62,25 @@ def _grow_forest(
         lists, first[kept] = (first[kept], first[lost]), -1
         for arc in lists:
             while arc >= 0:
-                other, later, component[arc] = component[arc ^ 1], following[arc], kept
-                gain[arc >> 1] = _gain(
-                    sums, island, base, xi, kept, kept if other == lost else other
-                )
-                if gain[arc >> 1] >= 0.0:
+                edge, later, component[arc] = arc >> 1, following[arc], kept
+                other = kept if component[arc ^ 1] == lost else component[arc ^ 1]
+                gain[edge] = _gain(sums, island, base, xi, kept, other)
+                if gain[edge] >= 0.0:
                     following[arc], first[kept] = first[kept], arc
                 arc = later
     return forest
 
 
 @step
-def _first_greatest(bits: Ints) -> int:
-    """Gains that are not negative sort as their bits do, and an integer maximum vectorises."""
-    greatest = bits[0]
+def _best_edge(bits: Ints) -> int:
+    """Gains that are not negative sort as their bits do, and an integer maximum vectorises.
+
+    The edge takes the place of the last bits, which are round-off, so the first of a tie wins.
+    """
+    greatest = 0
     for edge in range(len(bits)):
-        greatest = max(greatest, bits[edge])
-    first = len(bits)
-    for edge in range(len(bits)):
-        first = min(first, edge if bits[edge] == greatest else len(bits))
-    return first
+        greatest = max(greatest, (bits[edge] | _EDGE_BITS) - edge)
+    return _EDGE_BITS - (greatest & _EDGE_BITS)
 
 
 @step

@@ -1,36 +1,29 @@
-"""The `islanding` command. Each subcommand imports what it needs, so that a query starts fast."""
+"""The subcommands. Each imports what it needs, so that a query starts fast."""
 
-import inspect
 import json
-import logging
-import signal
-import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from types import FrameType
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
-from pydantic import BaseModel
 
 import screening
 from screening.answer import Answer
-from screening.errors import InputError, RunError
+from screening.cli import process
+from screening.cli.flags import with_flags
+from screening.cli.process import HAS_ERRORS, STOPPED, log
 from screening.options import (
     CaseOptions,
     RunOptions,
     ScenarioOptions,
     SolverOptions,
     StudyOptions,
-    choices_of,
     validate,
 )
 from screening.views import listings
 from screening.views.order import switching_order, trade_off
 from screening.views.output import PICTURES, check_output
 
-HAS_ERRORS, BAD_INPUT, STOPPED = 1, 2, 3
-log = logging.getLogger("islanding")
 app = typer.Typer(
     help="Precompute where to split a power grid, for every disturbance, and look it up.",
     add_completion=False,
@@ -38,7 +31,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-Command = TypeVar("Command", bound=Callable[..., None])
 Case = Annotated[
     str, typer.Argument(help="A case (case39, or a .m, .mat or .raw file) or a study.")
 ]
@@ -53,50 +45,6 @@ Top = Annotated[int, typer.Option(help="How many to list.")]
 Method = Annotated[str | None, typer.Option(help="Only the plans of this method.")]
 Xi = Annotated[float | None, typer.Option(help="Only the plans at the stored ξ nearest to this.")]
 
-_PANELS = {
-    ScenarioOptions: "Scenarios",
-    RunOptions: "Running",
-    CaseOptions: "Case",
-    SolverOptions: "Solver",
-}
-_ONLY_IN_STUDY_FILES = ("load_states", "jobqueue")
-_REPEATABLE = ("outages", "loads", "xi", "method", "references", "keep", "together", "black_start")
-
-
-def _with_flags(*models: type[BaseModel]) -> Callable[[Command], Command]:
-    """Give a command a flag for each option of the models, in place of its `**options`."""
-
-    def flag(model: type[BaseModel], name: str) -> inspect.Parameter:
-        field = model.model_fields[name]
-        values = field.default if isinstance(field.default, list) else [field.default]
-        default = ",".join(f"{v:g}" if isinstance(v, float) else str(v) for v in values if v)
-        default = f"0,{default}" if name == "xi" else default
-        option = typer.Option(
-            f"--{name.replace('_', '-')}",
-            help=f"{field.description} Default: {default}." if default else field.description,
-            metavar="|".join(choices_of(field.annotation)) or None,
-            rich_help_panel=_PANELS[model],
-            show_default=False,
-        )
-        kind = bool if field.annotation is bool else list[str] if name in _REPEATABLE else str
-        annotation: Any = Annotated[kind | None, option]
-        return inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-        )
-
-    def decorate(command: Command) -> Command:
-        own = list(inspect.signature(command).parameters.values())[:-1]
-        flags = [
-            flag(m, name)
-            for m in models
-            for name in m.model_fields
-            if name not in _ONLY_IN_STUDY_FILES
-        ]
-        command.__signature__ = inspect.Signature(own + flags)  # type: ignore[attr-defined]
-        return command
-
-    return decorate
-
 
 @app.callback(invoke_without_command=True)
 def _root(
@@ -110,7 +58,7 @@ def _root(
 
 
 @app.command()
-@_with_flags(ScenarioOptions, RunOptions, CaseOptions, SolverOptions)
+@with_flags(ScenarioOptions, RunOptions, CaseOptions, SolverOptions)
 def screen(
     case: Case,
     dry_run: Annotated[
@@ -122,7 +70,7 @@ def screen(
     if dry_run:
         _estimate(case, options)
         return
-    _stop_cleanly_on_signals()
+    process.stop_cleanly_on_signals()
     table = screening.screen(case, **options)
     state = table.status()
     with suppress(OSError):  # The terminal may be long gone, and the exit status still counts.
@@ -145,7 +93,7 @@ def _estimate(case: str, given: dict[str, Any]) -> None:
 
 
 @app.command()
-@_with_flags(CaseOptions, SolverOptions)
+@with_flags(CaseOptions, SolverOptions)
 def plan(
     case: Annotated[str, typer.Argument(help="A case, a study, or a table to take them from.")],
     outage: Outages = None,
@@ -266,55 +214,3 @@ def _print(data: Any, as_json: bool, as_text: Callable[[Any], list[str]], *title
 
 def _show(lines: Iterable[str]) -> None:
     print("\n".join(lines), flush=True)
-
-
-def _stop_cleanly_on_signals() -> None:
-    def stop(number: int, _: FrameType | None) -> None:
-        for each in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(each, signal.SIG_IGN)  # A second one must not cut the tidying short.
-        log.warning("stopping; what is stored is kept, and the same command resumes")
-        raise SystemExit(128 + number)
-
-    signal.signal(signal.SIGINT, stop)
-    signal.signal(signal.SIGTERM, stop)
-    if hasattr(signal, "SIGHUP"):
-        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A run outlives a dropped login.
-
-
-class _Once(logging.Filter):
-    """A case's notes come as it is read, and again with the answer."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        is_new = record.getMessage() not in self._said
-        self._said.add(record.getMessage())
-        return is_new
-
-
-def _set_up_output() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("warning: %(message)s"))
-    handler.addFilter(_Once())
-    log.addHandler(handler)
-    log.propagate = False
-
-
-def main() -> None:
-    _set_up_output()
-    try:
-        sys.exit(app(prog_name="islanding", standalone_mode=False))
-    except typer.TyperException as error:
-        _fail(error.format_message(), BAD_INPUT)
-    except InputError as error:
-        _fail(str(error), BAD_INPUT)
-    except (RunError, OSError) as error:
-        _fail(str(error), STOPPED)
-
-
-def _fail(message: str, status: int) -> None:
-    print("error:", *message.split(), file=sys.stderr)
-    sys.exit(status)
