@@ -27,7 +27,8 @@ examples:
 	"$$clean/bin/python" tests/run_examples.py
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or newer is needed; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; exit 1; }
 
 .venv/product: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .

@@ -104,7 +104,7 @@ class Answer:
         """What `--json` prints."""
         answer = asdict(replace(self, _source=None))
         del answer["_source"]
-        return answer | {"tradeoff": self.tradeoff()}
+        return answer
 
     def tradeoff(self) -> list[dict[str, Any]]:
         """Of the admissible plans here, those with the least J for some ξ, and their ranges."""
@@ -113,7 +113,7 @@ class Answer:
         return winners(self.plans)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the leading plan to a PNG, SVG or PDF file."""
+        """Draw to a PNG, SVG or PDF file: the only plan, or else the recommended or the first."""
         from screening.views.plot import plot
 
         names, outage = self._source

@@ -1,6 +1,7 @@
 """`open_table` and `Table`: the questions that a stored table answers."""
 
 import json
+import logging
 import os
 import pickle
 import shlex
@@ -73,19 +74,19 @@ class Table:
     def query(
         self,
         *,
-        outage: str | Iterable[str] = (),
+        outage: str | Iterable[str] | None = None,
         load: float | PathLike | None = None,
         load_mw: float | None = None,
         xi: float | None = None,
-        method: str | None = None,
+        method: str | Iterable[str] | None = None,
     ) -> Answer:
         """The stored answer for exactly this outage, at the nearest load and ξ.
 
         `load` is a scale factor (default 1), a load state's name or a file of measured bus loads.
         """
         row, match, warnings = self._load_index.nearest(load, load_mw)
-        texts = [outage] if isinstance(outage, str) else list(outage)
-        column = self._find_outage(texts, match.load)
+        texts = [outage] if isinstance(outage, str) else list(outage or ())
+        column = self._find_outage(texts, self._load_index.for_plan(load, match))
         methods, weights = self._select(method, xi, warnings)
         if xi is not None:
             match = replace(match, xi=self._interpreter.options.xi[weights[0]], asked_xi=xi)
@@ -198,11 +199,11 @@ class Table:
         )
 
     def _select(
-        self, method: str | None, xi: float | None, warnings: list[str]
+        self, method: str | Iterable[str] | None, xi: float | None, warnings: list[str]
     ) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """The positions of the methods and of the values of ξ that are asked for."""
         options = self._interpreter.options
-        asked = options.method if method is None else method.split(",")
+        asked = method.split(",") if isinstance(method, str) else list(method or options.method)
         for name in asked:
             if name not in options.method:
                 hint = did_you_mean(name, options.method) or f"; it has {', '.join(options.method)}"
@@ -257,7 +258,12 @@ class Table:
         options, at = self._interpreter.options, None
         if method is not None or xi is not None or options.verify == "none":
             default = "best" if "best" in options.method else options.method[0]
-            methods, weights = self._select(method or default, xi, [])
+            warnings: list[str] = []
+            methods, weights = self._select(method or default, xi, warnings)
+            if len(methods) > 1:
+                raise InputError("a question across the table is about one method")
+            for warning in warnings:
+                logging.getLogger("islanding").warning(warning)
             at = methods[0], weights[(len(weights) - 1) // 2]
         return Survey(self._store, self._interpreter, at)
 

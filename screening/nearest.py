@@ -65,6 +65,13 @@ class LoadIndex:
             )
         return self._by_total(number * self.names.grid.buses.total_load_mw, f"{number:g}")
 
+    def for_plan(self, load: object, match: Match) -> str:
+        """The load that was asked for, as `plan --load` takes it."""
+        usual_mw = self.names.grid.buses.total_load_mw
+        if match.bus_rms_mw is not None or load in self.labels or not usual_mw:
+            return str(load or 1.0)
+        return f"{(match.load_mw - match.load_offset_mw) / usual_mw:.6g}"
+
     def _by_total(self, total_mw: float, asked: str) -> Found:
         if not 0 < total_mw < math.inf:
             raise InputError(f"the load must be a positive number, not {asked}")

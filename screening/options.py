@@ -161,7 +161,7 @@ class RunOptions(_Strict):
     jobqueue: QueueSpec | None = None
     timeout: float = _option(600.0, "Seconds before a scenario counts as hung.", gt=0, le=1e6)
     retry_errors: bool = _option(False, "Solve the scenarios that ended in error again.")
-    overwrite: bool = _option(False, "Replace an existing table.")
+    overwrite: bool = _option(False, "Replace a table, unless it is this study's and unfinished.")
 
 
 class PlanOptions(SolverOptions, CaseOptions):
@@ -220,11 +220,11 @@ def read_study_file(path: Path) -> tuple[str, dict[str, Any]]:
 
     def beside(name: str) -> str:
         is_file = _is_file(str(path.parent / name)) or Path(name).suffix[1:].isalpha()
-        return str(path.parent / name) if is_file and "://" not in name else name
+        return str(path.parent / Path(name).expanduser()) if is_file and "://" not in name else name
 
     for key in {"machines", "scheduler", "outages", "loads"} & values.keys():
         value = getattr(options, key)
         values[key] = beside(value) if isinstance(value, str) else [*map(beside, value)]
     if options.out and "://" not in options.out:
-        values["out"] = str(path.parent / options.out)
+        values["out"] = str(path.parent / Path(options.out).expanduser())
     return beside(case), values

@@ -19,7 +19,7 @@ from screening.options import RunOptions, StudyOptions, validate
 from screening.questions.status import count_statuses
 from screening.study import Case, Study, gather, make_study
 from screening.table.claim import Claim
-from screening.table.create import check_same_study, create, describe, find_ours
+from screening.table.create import create, describe, find_ours, study_differences
 from screening.table.location import Location, locate
 from screening.table.store import BlockIndex, Store
 from screening.version import fingerprint
@@ -47,9 +47,17 @@ def screen(
 
     def resumable() -> Store | None:
         store = find_ours(location)
-        if store is None or chosen.overwrite:
+        if store is None:
             return None
-        check_same_study(store, study, description)
+        differences = "; ".join(study_differences(store, study, description))
+        if chosen.overwrite:
+            # An unfinished table of this study is kept, so that the same command always resumes.
+            return store if not differences and count_statuses(store)[Status.PENDING] else None
+        if differences:
+            raise InputError(
+                f"{location.given} holds a different study: {differences}; "
+                "choose another --out, or replace it with --overwrite"
+            )
         return store
 
     with ExitStack() as stack:
@@ -113,12 +121,8 @@ def _job_queue(options: RunOptions) -> JobQueue | None:
 def _batch_size(study: Study, to_do: int, threads: int) -> int:
     """About a second of work; longer on a large cluster, so that its scheduler keeps up; and in
     a small study, short enough to share out."""
-    settings = study.settings
-    searches = "best" in settings.methods or settings.verify != "none"
-    uses_opf = settings.response == "redispatch" or settings.verify == "opf"
-    each_ms = (1 + 25 * searches * settings.effort + 50 * uses_opf) * len(study.grid.buses) / 100
     wanted_ms = max(1000, 10 * threads)
-    return int(max(min(wanted_ms / each_ms, max(to_do / max(64, 4 * threads), 8)), 1))
+    return int(max(min(wanted_ms / study.scenario_ms, max(to_do / max(64, 4 * threads), 8)), 1))
 
 
 def _check_workers(client: Any, location: Location, claim: str) -> None:

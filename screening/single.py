@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from scenarios.cases import bundled_cases
 from scenarios.loads import LoadState
 from scenarios.names import Names
 from screening.answer import Answer
@@ -28,7 +29,7 @@ _MOST_XI = 120
 def plan(
     case: Case,
     *,
-    outage: str | Iterable[str] = (),
+    outage: str | Iterable[str] | None = None,
     load: float | str = 1.0,
     tradeoff: bool = False,
     **options: Any,
@@ -42,7 +43,7 @@ def plan(
     """
     names, chosen, table = _resolve(case, options)
     settings = make_settings(chosen, names)
-    tripped = _outage([outage] if isinstance(outage, str) else list(outage), names)
+    tripped = _outage([outage] if isinstance(outage, str) else list(outage or ()), names)
     load_name, demand_mva = _demand(str(load), names, table)
 
     from solver.network import Network  # Only now, so that bad input is refused at once.
@@ -74,7 +75,7 @@ def plan(
 def _resolve(case: Case, options: dict[str, Any]) -> tuple[Names, PlanOptions, Table | None]:
     case, values = gather(case, options)
     validate(PlanOptions, {key: value for key, value in options.items() if value is not None})
-    if isinstance(case, Mapping) or locate(case).read(ROOT) is None:
+    if isinstance(case, Mapping) or case in bundled_cases() or locate(case).read(ROOT) is None:
         chosen = validate(StudyOptions, values)
         return Names(read_grid(case, chosen)), chosen, None
     if fixed := values.keys() & CaseOptions.model_fields.keys():

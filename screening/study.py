@@ -46,6 +46,14 @@ class Study:
     def size(self) -> int:
         return len(self.loads) * len(self.outages)
 
+    @property
+    def scenario_ms(self) -> float:
+        """A rough cost, for sizing batches and blocks. It never changes a result."""
+        settings = self.settings
+        searches = "best" in settings.methods or settings.verify != "none"
+        uses_opf = settings.response == "redispatch" or settings.verify == "opf"
+        return (1 + 25 * searches * settings.effort + 50 * uses_opf) * len(self.grid.buses) / 100
+
 
 def gather(case: Case, given: Mapping[str, Any]) -> tuple[str | Mapping[str, Any], dict[str, Any]]:
     """The case and the options: a study file's, if `case` is one, under those given directly."""

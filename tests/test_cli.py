@@ -56,6 +56,7 @@ def islanding(monkeypatch, capsys, tmp_path):
         ("screen case39 --out t --max-cuts 3", "--max-cut"),
         ("screen case300 --out t --outages n-2 --random-loads 500", "the limit is 100,000,000"),
         ("screen case39", "--out"),
+        ("query t --tradeoff --xi 0", "leave out --xi"),
         ("query t", "does not exist"),
         ("status .", "does not exist"),
     ],

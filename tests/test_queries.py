@@ -54,16 +54,16 @@ def test_measured_bus_loads(table39, write):
     ("asked", "stored"), [(0, 0), (3e-7, 1e-7), (4e-7, 1e-6), (1e-12, 1e-8), (9, 1)]
 )
 def test_the_nearest_xi_is_on_a_log_scale(table39, asked, stored):
-    answer = table39.query(load=0.92, xi=asked, method="best")
+    answer = table39.query(load=0.92, xi=asked, method=["best"], outage=None)
     assert [(plan.method, plan.xi) for plan in answer.plans] == [("best", stored)]
     assert bool(answer.warnings) == (asked == 9)
 
 
 def test_another_outage_is_never_substituted(table39):
     with pytest.raises(InputError, match=r"3-4\+16-17 was not screened") as refusal:
-        table39.query(outage=["16-17", "4-3"], load=1.1)
+        table39.query(outage=["16-17", "4-3"], load=1.03)
     done = run(*shlex.split(str(refusal.value).partition("with: islanding ")[2]))
-    assert done.returncode == 0 and done.stdout.startswith("case39, outage 3-4+16-17, load 1.1")
+    assert done.returncode == 0 and done.stdout.startswith("case39, outage 3-4+16-17, load 1.03")
 
 
 def test_worst(table39, answers):

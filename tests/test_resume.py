@@ -104,7 +104,7 @@ def test_a_killed_run_resumes_to_the_same_table(
     if (out / "zarr.json").exists():
         assert assert_finished_rows_are_whole(out, uninterrupted).any()
         stored = {path: path.stat().st_mtime_ns for path in out.glob("status/c.*")}
-    screening.screen("case39", out, workers=2, **SAME)
+    screening.screen("case39", out, workers=2, overwrite=seed == 3, **SAME)
     assert_same_results(out, uninterrupted)
     assert stored == {path: path.stat().st_mtime_ns for path in stored}
     assert not list(out.glob(".*"))

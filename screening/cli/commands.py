@@ -12,6 +12,7 @@ from screening.answer import Answer
 from screening.cli import process
 from screening.cli.flags import with_flags
 from screening.cli.process import HAS_ERRORS, STOPPED, log
+from screening.errors import InputError
 from screening.options import (
     CaseOptions,
     RunOptions,
@@ -106,7 +107,7 @@ def plan(
     """Solve one scenario now."""
     if plot:
         check_output(plot, PICTURES)
-    answer = screening.plan(case, outage=outage or (), load=load, tradeoff=tradeoff, **options)
+    answer = screening.plan(case, outage=outage, load=load, tradeoff=tradeoff, **options)
     _answer(answer, tradeoff, as_json, plot)
 
 
@@ -126,8 +127,10 @@ def query(
     plot: Plot = None,
 ) -> None:
     """Look up the plan for an outage, at the nearest stored load."""
+    if tradeoff and xi is not None:
+        raise InputError("--tradeoff is over every stored ξ; leave out --xi")
     opened = screening.open_table(table)
-    answer = opened.query(outage=outage or (), load=load, load_mw=load_mw, xi=xi, method=method)
+    answer = opened.query(outage=outage, load=load, load_mw=load_mw, xi=xi, method=method)
     _answer(answer, tradeoff, as_json, plot)
 
 
@@ -136,9 +139,8 @@ def _answer(answer: Answer, tradeoff: bool, as_json: bool, plot: str | None) -> 
         answer.plot(plot)
     for warning in answer.warnings:
         log.warning(warning)
-    _print(
-        answer.to_dict(), as_json, lambda _: [(trade_off if tradeoff else switching_order)(answer)]
-    )
+    data = answer.to_dict() | ({"tradeoff": answer.tradeoff()} if tradeoff else {})
+    _print(data, as_json, lambda _: [(trade_off if tradeoff else switching_order)(answer)])
 
 
 @app.command()

@@ -3,6 +3,7 @@
 import logging
 import signal
 import sys
+import traceback
 from types import FrameType
 
 import typer
@@ -58,6 +59,9 @@ def run(app: typer.Typer) -> None:
         _fail(str(error), BAD_INPUT)
     except (RunError, OSError) as error:
         _fail(str(error), STOPPED)
+    except Exception:  # A fault of ours. Python's own status, 1, would say that the run finished.
+        traceback.print_exc()
+        sys.exit(STOPPED)
 
 
 def _fail(message: str, status: int) -> None:

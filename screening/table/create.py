@@ -60,7 +60,7 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
-def check_same_study(store: Store, study: Study, ours: Mapping[str, Any]) -> None:
+def study_differences(store: Store, study: Study, ours: Mapping[str, Any]) -> list[str]:
     theirs = json.loads(store.attributes["study"])
     differences = [
         f"its {what} differs" + (f" ({there} there, {here} here)" if there != here else "")
@@ -76,10 +76,7 @@ def check_same_study(store: Store, study: Study, ours: Mapping[str, Any]) -> Non
             for key, there in stored_options.model_dump().items()
             if there != ours["options"][key]
         ]
-        raise InputError(
-            f"{store.location.given} holds a different study: {'; '.join(differences)}; "
-            "choose another --out, or replace it with --overwrite"
-        )
+    return differences
 
 
 def _show(value: Any) -> str:

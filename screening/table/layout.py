@@ -13,7 +13,9 @@ from screening.table.shards import ShardedArray
 _BLOCKS = 250
 """About the most blocks that a table has, unless they would pass `_BLOCK_BYTES`."""
 _BLOCK_BYTES = 96 * 2**20
-_SMALLEST_BLOCK = 256
+_SMALL_BLOCK = 256
+_SMALL_BLOCK_MS = 10_000
+"""A small study's blocks have that many scenarios, or fewer if they would take this long."""
 _CHUNK_BYTES = 32 * 2**10
 _CHUNK_ROWS = 256
 _FIXED_SHARD_BYTES = 16 * 2**20
@@ -29,7 +31,7 @@ def lay_out(study: Study) -> list[tuple[Variable, ShardedArray]]:
     def row_bytes(variable: Variable, leading: int) -> int:
         return variable.numpy_dtype.itemsize * math.prod(size[d] for d in variable.dims[leading:])
 
-    block = _block(size["load"], size["outage"], sum(row_bytes(each, 2) for each in results))
+    block = _block(study, sum(row_bytes(each, 2) for each in results))
     arrays = []
     for each in [*FIXED, *results]:
         shape = tuple(size[dim] for dim in each.dims)
@@ -51,8 +53,9 @@ def lay_out(study: Study) -> list[tuple[Variable, ShardedArray]]:
     return arrays
 
 
-def _block(loads: int, outages: int, scenario_bytes: int) -> tuple[int, ...]:
-    wanted = max(loads * outages / _BLOCKS, _SMALLEST_BLOCK)
+def _block(study: Study, scenario_bytes: int) -> tuple[int, ...]:
+    loads, outages = len(study.loads), len(study.outages)
+    wanted = max(study.size / _BLOCKS, min(_SMALL_BLOCK, _SMALL_BLOCK_MS / study.scenario_ms))
     wanted = max(min(wanted, _BLOCK_BYTES / scenario_bytes), 1)
     if outages >= wanted:
         return 1, _aligned(outages / int(outages / wanted))

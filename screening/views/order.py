@@ -52,7 +52,13 @@ def trade_off(answer: Answer) -> str:
         for text in (line, *wrap(f"open {', '.join(each['cut'])}", "    "))
     ]
     return "\n".join(
-        [*_heading(answer), "", "The plan of least J over each range of ξ", title, *body]
+        [
+            *_heading(answer),
+            "",
+            "Of the plans at hand, the one of least J over each range of ξ",
+            title,
+            *body,
+        ]
     )
 
 

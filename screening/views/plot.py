@@ -23,7 +23,8 @@ _INCHES_PER_HOP = 0.72
 
 def plot(answer: Answer, names: Names, outage: Outage, out: str | os.PathLike[str]) -> None:
     path, grid = check_output(out, PICTURES), names.grid
-    plan = answer.recommended or next(iter(answer.plans), None)
+    first = next(iter(answer.plans), None)
+    plan = first if len(answer.plans) == 1 else answer.recommended or first
     island = np.full(len(grid.buses), -1)
     for k, buses in enumerate(plan.islands if plan else []):
         island[[names.bus(bus) for bus in buses]] = k
