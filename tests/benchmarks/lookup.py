@@ -16,17 +16,18 @@ from tests.support import run
 
 
 def lookup_seconds(tables):
-    """Medians for a scenario not seen before, and for the same again. The tables take turns."""
+    """Medians for a new scenario: with its files as found, and then in the system's cache but new
+    to a second open table; and for the same question again. The tables take turns."""
     rng, times = np.random.default_rng(0), {name: [] for name in tables}
+    twins = {name: screening.open_table(table.path) for name, table in tables.items()}
     labels = {name: (table.loads, table.outages) for name, table in tables.items()}
     picks = {name: rng.permutation(len(a) * len(b)) for name, (a, b) in labels.items()}
     for turn in range(300):
-        for name, table in tables.items():
-            load, outage = divmod(picks[name][turn], len(labels[name][1]))
-            ask = partial(
-                table.query, load=float(labels[name][0][load]), outage=labels[name][1][outage]
-            )
-            times[name].append((measure.timed(ask), measure.timed(ask)))
+        for name, (loads, outages) in labels.items():
+            load, outage = divmod(picks[name][turn], len(outages))
+            question = {"load": float(loads[load]), "outage": outages[outage]}
+            askers = twins[name], tables[name], tables[name]
+            times[name].append([measure.timed(partial(t.query, **question)) for t in askers])
     return {name: np.median(each, axis=0) for name, each in times.items()}
 
 
@@ -41,12 +42,11 @@ def main(million, folder):
     }
     times, runpf = lookup_seconds(tables), measure.runpf_seconds()
     rows = [
-        [name, 1e3 * new, new / runpf, 1e3 * again, again / runpf]
-        for name, (new, again) in times.items()
+        [name, *(f"{1e3 * seconds:.2f} ms, {seconds / runpf:.2f} flows" for seconds in each)]
+        for name, each in times.items()
     ]
-    measure.table(
-        ["table", "lookup, ms", "in PYPOWER flows", "repeated, ms", "in PYPOWER flows"], rows
-    )
+    measure.table(["table", "files as found", "files in the system's cache", "repeated"], rows)
+    growth = times["a million, `paper`"] / times["a thousand, `paper`"]
 
     imports = partial(subprocess.run, [sys.executable, "-c", "import xarray, zarr"], check=True)
     query = partial(run, "query", million, "--outage", "8-5+23-24", "--load", "1.03", check=True)
@@ -57,10 +57,8 @@ def main(million, folder):
         if a.metadata.dimension_names[:2] == ("load", "outage")
     ]
     rows = [
-        [
-            "a million against a thousand",
-            times["a million, `paper`"][0] / times["a thousand, `paper`"][0],
-        ],
+        ["a million against a thousand, files as found", growth[0]],
+        ["a million against a thousand, files in the cache", growth[1]],
         ["`islanding query` against `import xarray, zarr`", statistics.median(ratios)],
         [
             "only reading a default row through zarr-python, ms",
