@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.arrays import Floats
 from solver.errors import InputError
-from solver.grid.equipment import Grid, phasors
+from solver.grid.equipment import Grid
 
 _TOLERANCE_MVA = 1.0
 _ROUNDING_PU = 2e-5
@@ -35,17 +35,12 @@ def check_balance(grid: Grid) -> list[str]:
 def mismatch_mva(grid: Grid) -> tuple[Floats, Floats]:
     """By bus, and what rounding may explain. What a power flow would adjust is left aside."""
     buses, branches, units = grid.buses, grid.branches, grid.generators
-    voltage, y = (
-        phasors(buses.vm_pu, buses.va_deg),
-        grid.two_port_mva * branches.in_service[:, None],
-    )
-    near, far = voltage[branches.from_bus], voltage[branches.to_bus]
+    ends = np.concatenate([branches.from_bus, branches.to_bus])
+    closed = np.tile(branches.in_service, 2)
     drawn = buses.load_mva + buses.shunt_mva.conj() * buses.vm_pu**2
-    np.add.at(drawn, branches.from_bus, near * (y[:, 0] * near + y[:, 1] * far).conj())
-    np.add.at(drawn, branches.to_bus, far * (y[:, 2] * near + y[:, 3] * far).conj())
+    np.add.at(drawn, ends, np.concatenate(grid.entering_mva(buses.vm_pu, buses.va_deg)) * closed)
     np.subtract.at(drawn, units.bus, (units.p_mw + 1j * units.q_mvar) * units.in_service)
     drawn.imag[units.bus[units.in_service & units.regulates]] = 0.0
     drawn.real[buses.is_slack] = 0.0
-    ends = np.concatenate([branches.from_bus, branches.to_bus])
-    stiffness = np.bincount(ends, np.tile(np.abs(y[:, 1]), 2), len(buses))
+    stiffness = np.bincount(ends, np.tile(np.abs(grid.two_port_mva[:, 1]), 2) * closed, len(buses))
     return np.abs(drawn) * buses.in_service, _ROUNDING_PU * stiffness.astype(float)

@@ -263,11 +263,16 @@ class Grid:
         ]
         return self.base_mva * np.column_stack(entries).astype(complex)
 
-    def sent_mw(self, vm_pu: Floats, va_deg: Floats) -> Floats:
-        """The active power that enters each branch at its from end, if it is closed."""
+    def entering_mva(self, vm_pu: Floats, va_deg: Floats) -> tuple[Complexes, Complexes]:
+        """The power that enters each branch at its from end and at its to end, if it is closed."""
         voltage, y = phasors(vm_pu, va_deg), self.two_port_mva
         near, far = voltage[self.branches.from_bus], voltage[self.branches.to_bus]
-        return (near * (y[:, 0] * near + y[:, 1] * far).conj()).real
+        from_current, to_current = y[:, 0] * near + y[:, 1] * far, y[:, 2] * near + y[:, 3] * far
+        return near * from_current.conj(), far * to_current.conj()
+
+    def sent_mw(self, vm_pu: Floats, va_deg: Floats) -> Floats:
+        """The active power that enters each branch at its from end, if it is closed."""
+        return self.entering_mva(vm_pu, va_deg)[0].real
 
     def fault_buses(self, outage: Outage) -> tuple[int, ...]:
         """Where the fault behind an outage may be: an end of its first branch, or a unit's bus."""
