@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.arrays import Floats, Ints
+from solver.flow.interrupts import interruptible
 from solver.flow.results import State
 from solver.grid.equipment import Cost, Grid
 from solver.grid.network import Network
@@ -20,6 +21,7 @@ from solver.grid.network import Network
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
+    "option_file_name": "",  # Or an ipopt.opt in the working folder overrides all this.
     "tol": 1e-8,
     "constr_viol_tol": 1e-8,
     # Where all costs are alike the optimum is flat. Stop once the cost no longer moves.
@@ -35,6 +37,11 @@ _IPOPT = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
 }
+_NO_VERDICT = (
+    *("User_Requested_Stop", "Invalid_Option", "Unrecoverable_Exception"),
+    *("NonIpopt_Exception_Thrown", "Insufficient_Memory", "Internal_Error"),
+)
+"""Ends that say nothing of whether the grid has a solution."""
 _TIE_BREAK = 1e-4
 """The weight of a second aim beside load shed, in pu of load for a pu of generation."""
 _SHED_NOISE_MW = 1e-3
@@ -99,8 +106,12 @@ class OptimalFlow:
             return None
         given = [load.real, load.imag, state.closed, state.running, state.gen_mw / base]
         parameters = np.concatenate([*given, [cost, shed, move]])
-        answer = model.solver(x0=start, lbx=low, ubx=high, lbg=lower, ubg=upper, p=parameters)
-        if not model.solver.stats()["success"]:
+        with interruptible():
+            answer = model.solver(x0=start, lbx=low, ubx=high, lbg=lower, ubg=upper, p=parameters)
+            stats = model.solver.stats()
+        if stats["return_status"] in _NO_VERDICT:
+            raise RuntimeError(f"IPOPT stopped with {stats['return_status']}")
+        if not stats["success"]:
             return None
         sizes = [len(load)] * 3 + [len(state.running)] * 2
         va, vm, dropped, p, q, _ = np.split(answer["x"].full().ravel(), np.cumsum(sizes))
@@ -164,7 +175,8 @@ class OptimalFlow:
         angled = np.flatnonzero(np.isfinite(limits.angle_limits_deg).any(axis=1))
         key = rated.tobytes(), angled.tobytes()
         if key not in self._models:
-            self._models[key] = _build(self._grid, rated, angled, self._cost_scale)
+            with interruptible():
+                self._models[key] = _build(self._grid, rated, angled, self._cost_scale)
         return self._models[key]
 
 

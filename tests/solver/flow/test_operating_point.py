@@ -1,3 +1,8 @@
+import json
+import os
+import signal
+import threading
+
 import numpy as np
 import pytest
 from pypower.idx_bus import PD, VM
@@ -7,11 +12,12 @@ import screening
 from scenarios.cases import bundled_cases, load_case
 from solver.flags import Flag
 from solver.flow.operating_point import case_state, dispatch, respond, trip
+from solver.flow.opf import optimal_flow
 from solver.flow.powerflow import plain_flow
 from solver.grid.equipment import Outage
 from solver.grid.network import Network
 from tests.oracles import flow as oracle
-from tests.support import QUICK, demand_of, dispatched, ring
+from tests.support import QUICK, QUICK_FLAGS, demand_of, dispatched, ring, run
 
 
 def cost_of(grid, state):
@@ -166,3 +172,22 @@ def test_a_unit_at_a_pq_bus_keeps_its_reactive_output():
     demand = demand_of(network.grid)
     tripped = trip(network, dispatch(network, demand, "case"), Outage((), (2,)))
     assert respond(network, tripped, demand, "governor").gen_mvar[1] == pytest.approx(7.5)
+
+
+def test_ctrl_c_inside_ipopt_is_not_taken_for_no_solution():
+    network, demand, _ = dispatched("case118")
+    start, opf = case_state(network, demand), optimal_flow(network)
+    for delay_s in (0.005, 0.012, 0.02):
+        sender = threading.Timer(delay_s, os.kill, (os.getpid(), signal.SIGINT))
+        with pytest.raises(KeyboardInterrupt):
+            sender.start()
+            while True:
+                assert opf.dispatch(start) is not None
+
+
+def test_an_ipopt_opt_in_the_working_folder_is_ignored(write):
+    folder = write("ipopt.opt", "print_level 5\nmax_iter 1\n").parent
+    done = run("plan", "case9", "--json", *QUICK_FLAGS, cwd=folder)
+    assert (
+        "dispatch_fallback" not in json.loads(done.stdout)["flags"] and "ipopt" not in done.stderr
+    )
