@@ -4,18 +4,19 @@ import logging
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from importlib.machinery import ModuleSpec
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, NamedTuple
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, Security
 
+from cluster.credentials import own_security
 from cluster.job import ClusterError
+from cluster.queues import JobQueue, queue_cluster
 
 _QUIET_LOCAL_CLUSTER = {
     # Profiling and long logs cost time and memory in an overnight run, and nobody reads them.
@@ -31,42 +32,38 @@ _QUIET_LOCAL_CLUSTER = {
 _LEAVE_CTRL_C_TO_THE_DRIVER = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
-@dataclass(frozen=True)
-class JobQueue:
-    """Workers as Slurm or PBS jobs, each replaced before its wall time."""
-
-    system: Literal["slurm", "pbs"]
-    jobs: int
-    cores: int
-    memory: str
-    walltime: str
-    options: Mapping[str, Any] = field(default_factory=dict)
-    """Further arguments of dask-jobqueue's cluster class."""
+class Connection(NamedTuple):
+    client: Client
+    check: Callable[[], None] = lambda: None
+    """Raises `ClusterError` if the workers that were asked for will never come."""
 
 
 @contextmanager
 def connect(
     workers: int | None = None, scheduler: str | None = None, queue: JobQueue | None = None
-) -> Iterator[Client]:
-    """A client of `scheduler` (an address or a scheduler file), a job queue, or local processes."""
+) -> Iterator[Connection]:
+    """To `scheduler` (an address or a scheduler file), a job queue, or local processes."""
     with ExitStack() as stack:
         if scheduler:
-            yield stack.enter_context(_join(scheduler))
-            return
-        if queue:
-            cluster = stack.enter_context(queue_cluster(queue))
-            cluster.adapt(minimum_jobs=queue.jobs, maximum_jobs=queue.jobs, interval="5s")
+            yield Connection(stack.enter_context(_join(scheduler)))
+        elif queue:
+            jobs = stack.enter_context(queue_cluster(queue))
+            jobs.keep_running(queue.jobs)
+            client = stack.enter_context(Client(jobs.cluster, set_as_default=False))
+            yield Connection(client, jobs.check)
         else:
             stack.enter_context(dask.config.set(_QUIET_LOCAL_CLUSTER))
             stack.enter_context(_main_module_hidden())
             scratch = tempfile.TemporaryDirectory(prefix="islanding-", ignore_cleanup_errors=True)
             cluster = stack.enter_context(_local_cluster(stack.enter_context(scratch)))
             cluster.scale(workers or CPU_COUNT)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+            yield Connection(stack.enter_context(Client(cluster, set_as_default=False)))
 
 
 def _local_cluster(scratch: str) -> LocalCluster:
     return LocalCluster(
+        security=own_security() or Security.temporary(),
+        protocol="tls://",
         n_workers=0,
         threads_per_worker=1,
         processes=True,
@@ -100,34 +97,6 @@ def _join(scheduler: str) -> Client:
         return Client(**where, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ClusterError(f"cannot reach the scheduler {scheduler}: {error}") from None
-
-
-def walltime_seconds(walltime: str) -> int:
-    match = re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", walltime)
-    if not match:
-        raise ClusterError(f"the wall time {walltime!r} is not HH:MM:SS or D-HH:MM:SS")
-    days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
-    return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
-
-
-def queue_cluster(queue: JobQueue) -> Any:
-    """A dask-jobqueue cluster that has no jobs yet."""
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise ClusterError("Slurm and PBS need the jobqueue extra of this package") from None
-    # Workers retire at staggered times, early enough to hand over what they hold.
-    total = walltime_seconds(queue.walltime)
-    margin = min(max(total // 10, 30), 600, total // 3)
-    lifetime = ["--lifetime", f"{total - margin - margin // 2}s"]
-    lifetime += ["--lifetime-stagger", f"{margin // 2}s"]
-    options = {"processes": 1, "scheduler_options": {"dashboard_address": None}, **queue.options}
-    options["worker_extra_args"] = [*lifetime, *options.get("worker_extra_args", [])]
-    kind = dask_jobqueue.SLURMCluster if queue.system == "slurm" else dask_jobqueue.PBSCluster
-    try:
-        return kind(cores=queue.cores, memory=queue.memory, walltime=queue.walltime, **options)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise ClusterError(f"the job queue cannot be set up: {error}") from None
 
 
 def ask_workers(client: Client, question: Callable[[], Any]) -> dict[str, Any]:

@@ -32,9 +32,13 @@ class LoadState:
     """Applied in order after the scale. A NaN leaves its zone as it is."""
     sigma: float = 0.0
     seed: tuple[int, ...] = ()
+    fixed_mva: Complexes | None = None
+    """The load of each bus, where it is known outright."""
 
     def demand_mva(self, grid: Grid) -> Complexes:
         """The load of each bus. Reactive load follows active load."""
+        if self.fixed_mva is not None:
+            return self.fixed_mva
         buses = grid.buses
         demand = buses.load_mva * self.scale
         for zones, values in self.layers:

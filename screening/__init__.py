@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from screening.errors import InputError, IslandingError, RunError
     from screening.faces.answer import Answer
     from screening.faces.simulation import Simulation
-    from screening.faces.table import Table, open_table
+    from screening.faces.table import Table, open_table, verify
     from screening.running.plan import plan
     from screening.running.screen import screen
     from screening.running.simulate import simulate
@@ -39,6 +39,7 @@ __all__ = [
     "plan",
     "screen",
     "simulate",
+    "verify",
 ]
 
 _MODULES = {
@@ -46,7 +47,7 @@ _MODULES = {
         ("Event", "Island", "IslandOutcome", "Match", "Outcome", "Plan", "Remedy"), "answers.data"
     ),
     **dict.fromkeys(("InputError", "IslandingError", "RunError"), "errors"),
-    **dict.fromkeys(("Table", "open_table"), "faces.table"),
+    **dict.fromkeys(("Table", "open_table", "verify"), "faces.table"),
     "Answer": "faces.answer",
     "Simulation": "faces.simulation",
     "simulate": "running.simulate",

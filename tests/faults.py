@@ -46,6 +46,6 @@ class Squares:
 
 class FailsOnOutage5(StudyJob):
     def compute(self, shared, item):
-        if item == 5:
+        if item % len(self.study.outages) == 5:
             raise ArithmeticError("planted")
         return super().compute(shared, item)

@@ -19,7 +19,7 @@ from screening.answers.interpret import Interpreter
 from screening.answers.nearest import LoadIndex, nearest_xi
 from screening.study.options import EventOptions, StoredOptions, validate
 from screening.table.location import locate
-from screening.table.schema import is_always_known
+from screening.table.schema import outage_of
 from screening.table.store import Store, open_store
 from solver.errors import InputError, did_you_mean
 from solver.grid.equipment import Outage
@@ -92,9 +92,7 @@ class Lookup:
         return np.asfortranarray(self.store.read("outage_element"))
 
     def outage(self, column: int) -> Outage:
-        branches, elements = len(self.names.branches), self.elements[column].tolist()
-        generators = tuple(e - branches for e in elements if e >= branches)
-        return Outage(tuple(e for e in elements if 0 <= e < branches), generators)
+        return outage_of(self.elements[column].tolist(), len(self.names.branches))
 
     def column_of(self, outage: Outage) -> int | None:
         wanted = [*outage.branches, *(len(self.names.branches) + g for g in outage.generators)]
@@ -180,31 +178,16 @@ class Lookup:
     ) -> bytes:
         """Pickled, so that callers who change an answer do not change the remembered one."""
         store, region = self.store, (slice(row, row + 1), slice(column, column + 1))
-        # The status is written last, so it is read first, and nothing is read beside `pending`.
-        status = store.read("status", *region)
-        nothing = slice(0, 0), slice(0, 0)
         names = [name for name in store.results if name not in ("status", "net_load_mvar")]
-        read = store.read_many(names, *(region if status != Status.PENDING else nothing))
-        values = {
-            name: each[0, 0]
-            if each.size
-            else np.full(each.shape[2:], store.arrays[name].fill, each.dtype)
-            for name, each in read.items()
-        }
-        if status[0, 0] in (Status.OK, Status.COLLAPSE):
-            for name in filter(is_always_known, values):
-                if store.arrays[name].is_fill(values[name]):
-                    raise InputError(
-                        f"{self.store.location.given} is damaged: files of {name} are missing"
-                    )
+        values = {name: each[0, 0] for name, each in store.read_results(names, *region).items()}
         answer = self.interpreter.answer(
-            values | {"status": status[0, 0]},
+            values,
             self.outage(column),
             store.read("outage", region[1])[0],
             self.load_index.labels[row],
             [(method, weight) for method in methods for weight in weights],
         )
-        if status[0, 0] in (Status.PENDING, Status.ERROR):
+        if values["status"] in (Status.PENDING, Status.ERROR):
             raise _Unfinished(answer)
         return pickle.dumps(answer)
 

@@ -208,6 +208,15 @@ def status(table: TablePath, as_json: AsJson = False) -> None:
 
 
 @app.command()
+def verify(table: TablePath, as_json: AsJson = False) -> None:
+    """Check every file of a table against its checksums."""
+    found = screening.verify(table)
+    _print(found, as_json, lambda _: listings.soundness(table, found))
+    if not found["sound"]:
+        raise typer.Exit(HAS_ERRORS)
+
+
+@app.command()
 def worst(
     table: TablePath,
     by: Annotated[

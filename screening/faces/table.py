@@ -1,4 +1,4 @@
-"""`open_table` and `Table`: the questions that a stored table answers."""
+"""`open_table`, `verify` and `Table`: the questions that a stored table answers."""
 
 import os
 from collections.abc import Iterable
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from screening.answers.lookup import Lookup
 from screening.faces.answer import Answer, as_answer
-from screening.questions import cuts, groups, status, worst
+from screening.questions import cuts, groups, soundness, status, worst
 from screening.questions.survey import survey_of
 from screening.table.location import locate
 from screening.table.store import Store, open_store
@@ -20,6 +20,11 @@ PathLike = str | os.PathLike[str]
 def open_table(table: PathLike) -> "Table":
     """Open a table in a folder or at an object-store URL. It may still be being written."""
     return Table(open_store(locate(table)))
+
+
+def verify(table: PathLike) -> dict[str, Any]:
+    """Read a whole table, and say whether it is `sound`, and which files are `damaged`."""
+    return soundness.verify(locate(table))
 
 
 class Table:
@@ -120,4 +125,5 @@ class Table:
     def to_xarray(self) -> "xarray.Dataset":
         import xarray
 
+        soundness.require_sound(self._store, thorough=False)  # Zarr takes a lost file for no value.
         return xarray.open_zarr(self._store.location.address)

@@ -21,15 +21,11 @@ def scan(store: Store, names: list[str], pending: bool = False) -> Iterator[Part
     """The finished scenarios; and if `pending` the others too, as fill values."""
     for block in store.blocks():
         region = store.region(block)
-        statuses = store.read("status", *region)
-        at = np.nonzero((statuses != Status.PENDING) | pending)
-        if not len(at[0]):
-            continue
-        part = {name: values[at] for name, values in store.read_many(names, *region).items()}
-        for name, values in part.items():  # Data is written before its status.
-            values[statuses[at] == Status.PENDING] = store.arrays[name].fill
-        indices = {"load": at[0] + region[0].start, "outage": at[1] + region[1].start}
-        yield part | indices | {"status": statuses[at]}
+        results = store.read_results(names, *region)
+        at = np.nonzero((results["status"] != Status.PENDING) | pending)
+        if len(at[0]):
+            indices = {"load": at[0] + region[0].start, "outage": at[1] + region[1].start}
+            yield {name: values[at] for name, values in results.items()} | indices
 
 
 def scenario_name(store: Store, load: int, outage: int) -> dict[str, str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from screening.questions.events import count_verdicts, has_events
 from screening.questions.scan import Records, Tally, scan
+from screening.questions.soundness import is_quick_to_check, require_sound
 from screening.table.claim import live_claim
 from screening.table.store import Store
 from solver.results import Status
@@ -15,12 +16,17 @@ _PROBLEMS_LISTED = 10
 
 def status(store: Store) -> dict[str, Any]:
     counts, total = count_statuses(store), store.shape[0] * store.shape[1]
+    run = _run(store, total, total - counts[Status.PENDING])
+    thorough = run is None and is_quick_to_check(store)
+    if run is None:  # A run has checked the table, and may be repairing it.
+        require_sound(store, thorough)
     return {
         "scenarios": total,
         "counts": {kind.name.lower(): count for kind, count in counts.items()},
         "complete": not counts[Status.PENDING] and not counts[Status.ERROR],
         "problems": _problems(store) if counts[Status.ERROR] or counts[Status.NO_PLAN] else [],
-        "run": _run(store, total, total - counts[Status.PENDING]),
+        "run": run,
+        "read_through": thorough,
         **({"events": count_verdicts(store)} if has_events(store) else {}),
     }
 

@@ -11,7 +11,7 @@ from screening.answers.lookup import Lookup, open_lookup
 from screening.study.definition import Case, gather, read_grid, read_loads
 from screening.study.options import CaseOptions, PlanOptions, StudyOptions, validate
 from screening.table.location import locate
-from screening.table.store import ROOT
+from screening.table.metadata import ROOT, SPARE
 from solver.arrays import Complexes
 from solver.errors import InputError
 from solver.grid.equipment import Outage
@@ -45,7 +45,7 @@ def resolve(case: Case, options: dict[str, Any], allowed: type[BaseModel]) -> Gi
     """The options given directly, which must be `allowed`, override a study's or a table's."""
     case, values = gather(case, options)
     validate(allowed, {key: value for key, value in options.items() if value is not None})
-    if isinstance(case, Mapping) or case in bundled_cases() or locate(case).read(ROOT) is None:
+    if isinstance(case, Mapping) or case in bundled_cases() or not _is_table(case):
         chosen = validate(StudyOptions, values)
         return Given(Names(read_grid(case, chosen)), chosen, None)
     if fixed := values.keys() & CaseOptions.model_fields.keys():
@@ -55,3 +55,7 @@ def resolve(case: Case, options: dict[str, Any], allowed: type[BaseModel]) -> Gi
     if "islands" in values or "references" in values:
         stored |= {"islands": None, "references": []}
     return Given(table.names, validate(PlanOptions, stored | values), table)
+
+
+def _is_table(path: str) -> bool:
+    return any(locate(path).read(key) is not None for key in (ROOT, SPARE))

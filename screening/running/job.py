@@ -1,7 +1,7 @@
 """A study as work for the cluster: what a worker computes, and how it stores it."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -22,6 +22,9 @@ from solver.settings import Settings
 
 if TYPE_CHECKING:
     from solver.grid.network import Network
+
+MIXED = -1
+"""The key of a batch that spans load states, and dispatches each as it comes to it."""
 
 
 class Dispatched(NamedTuple):
@@ -62,12 +65,14 @@ def sees(location: Location, claim: str) -> bool:
 
 @dataclass(eq=False)
 class StudyJob:
-    """A key is a load state, and an item an outage. See `cluster.job.Job`."""
+    """An item is a scenario, counted along the outages of each load state in turn. A key is a
+    load state, or `MIXED`. See `cluster.job.Job`."""
 
     study: Study
     table: Store
     claim: str
     version: str
+    _latest: dict[int, Dispatched] = field(default_factory=dict, init=False)
 
     @cached_property
     def _network(self) -> "Network":
@@ -79,12 +84,19 @@ class StudyJob:
         if fingerprint() != self.version:
             raise ClusterError(f"it runs version {fingerprint()}, and the driver {self.version}")
 
-    def prepare(self, key: int) -> Dispatched:
-        demand_mva = self.study.loads[key].demand_mva(self.study.grid)
-        return dispatch_load(self._network, demand_mva, self.study.settings)
+    def prepare(self, key: int) -> Dispatched | None:
+        return None if key == MIXED else self._dispatch(key)
 
-    def compute(self, shared: Dispatched, item: int) -> Result:
-        return solve(self._network, shared, self.study.outages[item], self.study.settings)
+    def compute(self, shared: Dispatched | None, item: int) -> Result:
+        load, outage = divmod(item, len(self.study.outages))
+        dispatched = shared or self._dispatch(load)
+        return solve(self._network, dispatched, self.study.outages[outage], self.study.settings)
+
+    def _dispatch(self, load: int) -> Dispatched:
+        if load not in self._latest:
+            demand_mva = self.study.loads[load].demand_mva(self.study.grid)
+            self._latest = {load: dispatch_load(self._network, demand_mva, self.study.settings)}
+        return self._latest[load]
 
     def pack(self, batch: Batch, results: list[Any]) -> Pack:
         results = [Result(Status.ERROR, r.reason) if isinstance(r, Failure) else r for r in results]
@@ -101,20 +113,17 @@ class StudyJob:
 def encode_block(table: Store, block: BlockIndex, packs: list[Pack]) -> Files:
     """A block's files. Scenarios that the packs do not cover keep what the table has."""
     loads, outages = table.region(block)
+    rows, columns = np.divmod(np.concatenate([pack.batch.items for pack in packs]), table.shape[1])
+    files: dict[str, bytes | None] = {}
     extent = loads.stop - loads.start, outages.stop - outages.start
-    whole = sum(len(pack.batch.items) for pack in packs) == extent[0] * extent[1]
-    places = [(p.batch.key - loads.start, np.array(p.batch.items) - outages.start) for p in packs]
-    files = {}
+    keeps = len(rows) < extent[0] * extent[1]
     for name in table.results:
         array = table.arrays[name]
-        values = (
-            np.empty(extent + array.shape[2:], array.dtype)
-            if whole
-            else table.read(name, loads, outages)
+        values = table.read_results([name], loads, outages)[name] if keeps else array.blank(*extent)
+        values[rows - loads.start, columns - outages.start] = np.concatenate(
+            [pack.rows[name] for pack in packs]
         )
-        for place, pack in zip(places, packs, strict=True):
-            values[place] = pack.rows[name]
-        files[array.key(block)] = array.encode(values)
+        files |= array.encode(block, values)
     return files
 
 
@@ -124,11 +133,26 @@ def blocks_to_do(
     """The scenarios that have one of the statuses, block by block."""
     for block in table.blocks():
         loads, outages = table.region(block)
-        batches = []
-        for row, wanted in enumerate(np.isin(table.read("status", loads, outages), list(statuses))):
-            if wanted.any():
-                items = outages.start + np.flatnonzero(wanted)
-                parts = np.array_split(items, -(-len(items) // batch_size()))
-                batches += [Batch(loads.start + row, part.tolist()) for part in parts]
-        if batches:
-            yield Block(block, batches)
+        wanted = np.isin(table.read("status", loads, outages), list(statuses))
+        by_load = {
+            load: (load * table.shape[1] + outages.start + np.flatnonzero(row)).tolist()
+            for load, row in enumerate(wanted, loads.start)
+        }
+        if wanted.any():
+            yield Block(block, list(_batches(by_load, batch_size())))
+
+
+def _batches(by_load: dict[int, list[int]], size: int) -> Iterator[Batch]:
+    """A load state with many scenarios is shared out. Those with few go together."""
+    mixed: list[int] = []
+    for load, items in by_load.items():
+        if len(items) > size or len(by_load) == 1:
+            parts = np.array_split(items, -(-len(items) // size))
+            yield from (Batch(load, part.tolist()) for part in parts)
+            continue
+        if len(mixed) + len(items) > size:
+            yield Batch(MIXED, mixed)
+            mixed = []
+        mixed += items
+    if mixed:
+        yield Batch(MIXED, mixed)

@@ -66,11 +66,9 @@ class Study:
         searches = "best" in settings.methods or settings.verify != "none"
         uses_opf = settings.response == "redispatch" or settings.verify == "opf"
         events = len(settings.events.clearing_s) * settings.events.places if settings.events else 0
-        return (
-            (1 + 25 * searches * settings.effort + 50 * uses_opf + 30 * events)
-            * len(self.grid.buses)
-            / 100
-        )
+        dispatch = (20 if settings.dispatch == "opf" else 1) / len(self.outages)
+        work = 1 + dispatch + 25 * searches * settings.effort + 50 * uses_opf + 30 * events
+        return work * len(self.grid.buses) / 100
 
 
 def gather(case: Case, given: Mapping[str, Any]) -> tuple[str | Mapping[str, Any], dict[str, Any]]:
@@ -99,10 +97,15 @@ def make_study(case: str | Mapping[str, Any], options: StudyOptions) -> Study:
     names = Names(read_grid(case, options))
     settings = make_settings(options, names)
     outages = enumerate_outages(options.outages, names)
-    _check_size(len(outages), MAX_OUTAGES, "outages")
-    states = _load_states(options, options.seed, names)
-    _check_size(len(states) * len(outages), MAX_SCENARIOS, "scenarios")
-    return Study(names.grid, settings, states, outages)
+    study = Study(names.grid, settings, _load_states(options, options.seed, names), outages)
+    check_size(study)
+    return study
+
+
+def check_size(study: Study) -> None:
+    _check_size(len(study.outages), MAX_OUTAGES, "outages")
+    _check_size(len(study.loads), MAX_LOAD_STATES, "load states")
+    _check_size(study.size, MAX_SCENARIOS, "scenarios")
 
 
 def _check_size(count: int, limit: int, what: str) -> None:

@@ -217,15 +217,19 @@ class QueueSpec(_Strict):
     options: dict[str, Any] = {}
 
 
-class RunOptions(_Strict):
-    """Where and how a study runs. None of this changes its results."""
+class ClusterOptions(_Strict):
+    """Where work runs. None of this changes its results."""
 
-    out: PathText = _option(None, "The table: a folder or an object-store URL.")
     workers: int | None = _option(None, "Local worker processes. Default: one for each core.", ge=1)
     scheduler: PathText = _option(None, "Join this Dask scheduler: an address or a scheduler file.")
     jobqueue: QueueSpec | None = None
     timeout: float = _option(600.0, "Seconds before a scenario counts as hung.", gt=0, le=1e6)
+
+
+class RunOptions(ClusterOptions):
+    out: PathText = _option(None, "The table: a folder or an object-store URL.")
     retry_errors: bool = _option(False, "Solve the scenarios that ended in error again.")
+    extend: bool = _option(False, "Add the outages and load states that the table lacks.")
     overwrite: bool = _option(False, "Replace a table, unless it is this study's and unfinished.")
 
 

@@ -90,7 +90,10 @@ def claims(location: Location) -> dict[str, dict[str, Any]]:
 
 def live_claim(location: Location) -> dict[str, Any] | None:
     """The run that seems to be going on. It does not wait, so it trusts other hosts' clocks."""
-    for claim in claims(location).values():
+    found: dict[str, dict[str, Any]] = {}
+    with suppress(PermissionError):  # A reader of a bucket need not be allowed to list it.
+        found = claims(location)
+    for claim in found.values():
         fresh = time.time() - claim["time"] < 3 * SILENCE_S
         if _is_running(claim) if _is_local(claim) else fresh:
             return claim

@@ -13,7 +13,7 @@ from screening.table.shards import ShardedArray
 _BLOCKS = 250
 """About the most blocks that a table has, unless they would pass `_BLOCK_BYTES`."""
 _BLOCK_BYTES = 96 * 2**20
-_SMALL_BLOCK = 256
+_SMALL_BLOCK = 512
 _SMALL_BLOCK_MS = 10_000
 """A small study's blocks have that many scenarios, or fewer if they would take this long."""
 _CHUNK_BYTES = 32 * 2**10

@@ -1,19 +1,23 @@
 """The files of a table, in a folder or an object store. A write is all or nothing."""
 
+import errno
 import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from solver.errors import InputError
 
 PARTIAL = ".partial-"
 """Begins the name of a file that is still being written."""
 RangeReader = Callable[[int, int], bytes]
+"""Gives the bytes at an offset, of a length; fewer at the end of the file."""
+_READ_AHEAD_BYTES = 2**16
+_READ_ATTEMPTS = 4
 
 
 def locate(table: str | os.PathLike[str]) -> "Folder | Bucket":
@@ -32,30 +36,24 @@ class Folder:
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    @contextmanager
-    def ranges(self, key: str) -> Iterator[RangeReader]:
-        """Read parts of one version of a file. Raises FileNotFoundError if there is none."""
+    def visit(self, key: str, action: Callable[[RangeReader], None]) -> None:
+        """Let `action` read parts of one version of a file, or raise FileNotFoundError."""
         with open(f"{self.address}/{key}", "rb", buffering=0) as file:  # noqa: PTH123
-
-            def read(offset: int, length: int) -> bytes:
-                file.seek(offset)
-                return file.read(length)
-
-            yield read
+            action(_reader(file))
 
     def write(self, key: str, data: bytes) -> None:
         path = self._root / key
-        partial = self._root / f"{PARTIAL}{uuid.uuid4().hex}"
+        unfinished = self._root / f"{PARTIAL}{uuid.uuid4().hex}"
         if path.parent != self._root:
             path.parent.mkdir(exist_ok=True)
         try:
-            with partial.open("wb") as file:
+            with unfinished.open("wb") as file:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())  # A node that dies must not leave a status without data.
-            partial.replace(path)
+            unfinished.replace(path)
         finally:
-            partial.unlink(missing_ok=True)
+            unfinished.unlink(missing_ok=True)
 
     def remove(self, key: str) -> None:
         path = self._root / key
@@ -63,10 +61,11 @@ class Folder:
             shutil.rmtree(path)
         path.unlink(missing_ok=True)
 
-    def entries(self) -> list[str]:
+    def entries(self, folder: str = "") -> list[str]:
         if self._root.is_file():
             raise InputError(f"{self.given} is a file, not a table")
-        return sorted(path.name for path in self._root.iterdir()) if self._root.exists() else []
+        path = self._root / folder
+        return sorted(each.name for each in path.iterdir()) if path.is_dir() else []
 
     @contextmanager
     def made(self) -> Iterator[None]:
@@ -99,9 +98,14 @@ class Bucket:
             raise InputError(f"{self.address} cannot be opened: {error}{hint}") from None
 
     def _call(self, action: str, key: str, *arguments: Any, **options: Any) -> Any:
-        method = getattr(self._files, action)
+        return self._ask(
+            getattr(self._files, action), f"{self.address}/{key}", *arguments, **options
+        )
+
+    @staticmethod
+    def _ask(method: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         try:
-            return method(f"{self.address}/{key}", *arguments, **options)
+            return method(*arguments, **options)
         except OSError:
             raise
         except Exception as error:  # Each cloud client has errors of its own.
@@ -113,9 +117,22 @@ class Bucket:
         except FileNotFoundError:
             return None
 
-    @contextmanager
-    def ranges(self, key: str) -> Iterator[RangeReader]:
-        yield lambda offset, length: self._call("cat_file", key, start=offset, end=offset + length)
+    def visit(self, key: str, action: Callable[[RangeReader], None]) -> None:
+        """s3fs ties an open file's reads to its ETag. If that changes, `action` starts over."""
+        for attempts_left in reversed(range(_READ_ATTEMPTS)):
+            try:
+                ahead = {"block_size": _READ_AHEAD_BYTES, "cache_type": "readahead"}
+                with self._call("open", key, "rb", **ahead) as file:
+                    action(partial(self._ask, _reader(file)))
+                return
+            except PermissionError:
+                raise InputError(
+                    f"{self.given}/{key} cannot be read: access is denied. S3 says so of a missing "
+                    "file too, unless the reader has the permission s3:ListBucket"
+                ) from None
+            except OSError as error:
+                if error.errno != errno.EBUSY or not attempts_left:
+                    raise
 
     def write(self, key: str, data: bytes) -> None:
         self._call("pipe_file", key, data)
@@ -124,15 +141,23 @@ class Bucket:
         with suppress(FileNotFoundError):
             self._call("rm", key, recursive=True)
 
-    def entries(self) -> list[str]:
+    def entries(self, folder: str = "") -> list[str]:
         try:
-            paths = self._call("ls", "", detail=False)
+            paths = self._call("ls", folder, detail=False)
         except FileNotFoundError:
             return []
         return sorted(filter(None, (path.rpartition("/")[2] for path in paths)))
 
     def made(self) -> AbstractContextManager[None]:
         return nullcontext()  # An object store has no folders.
+
+
+def _reader(file: IO[bytes]) -> RangeReader:
+    def read(offset: int, length: int) -> bytes:
+        file.seek(offset)
+        return file.read(length)
+
+    return read
 
 
 Location = Folder | Bucket

@@ -8,14 +8,14 @@ import numpy as np
 
 from solver.dynamics.results import Failure
 from solver.flags import Flag
-from solver.grid.equipment import Grid
+from solver.grid.equipment import Grid, Outage
 from solver.islanding.results import Mark
 from solver.remedy.results import Verdict
 from solver.results import Status
 from solver.security.results import Violation
 from solver.settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SCENARIO = ("load", "outage")
 RECOMMENDED = "recommended_"
 EVENT = (*SCENARIO, "clearing", "place")
@@ -229,16 +229,10 @@ def result_variables(settings: Settings) -> list[Variable]:
     ]
 
 
-def is_always_known(name: str) -> bool:
-    """Whether every scenario with plans has some value of a result. After the split, an island
-    may have no solution and so no figures."""
-    return name.removeprefix(RECOMMENDED) in _ALWAYS_KNOWN and name != RECOMMENDED + "gen_mw"
-
-
-_ALWAYS_KNOWN = {
-    each.name
-    for each in (*_OF_SCENARIO[1:], *OF_PLAN, *_OF_TRADE_OFF, *OF_ISLAND[:7], *_OF_SIMULATOR)
-}
+def outage_of(elements: list[int], branches: int) -> Outage:
+    """From a row of `outage_element`."""
+    generators = tuple(each - branches for each in elements if each >= branches)
+    return Outage(tuple(each for each in elements if 0 <= each < branches), generators)
 
 
 def branches_out(elements: np.ndarray, branches: int) -> np.ndarray:

@@ -7,6 +7,8 @@ from screening.questions.scan import Records
 from screening.views.events import VERDICTS
 from screening.views.text import columns, count, number, spans, verdict, wrap
 
+_FILES_LISTED = 20
+
 
 def status(name: str, state: dict[str, Any]) -> list[str]:
     total, run = state["scenarios"], state["run"]
@@ -27,10 +29,26 @@ def status(name: str, state: dict[str, Any]) -> list[str]:
             line += f": {run['computed']:,} computed, {run['rate_per_s']:,.1f} a second"
             line += f", {duration(run['seconds_left'])} left"
         lines.append(line)
+    elif not state["read_through"]:
+        lines.append(
+            "Only the ends of its files were checked; islanding verify reads them through."
+        )
     for each in state["problems"]:
         text = f"{each['status']} in {count(each['scenarios'], 'scenario')}, such as "
         lines += wrap(f"{text}{_example(each)}: {each['message']}")
     return lines
+
+
+def soundness(name: str, found: dict[str, Any]) -> list[str]:
+    limits = [line for each in found["unchecked"] for line in wrap(f"Not checked: {each}.")]
+    if found["sound"]:
+        return [f"{name}: no damage found in {count(found['scenarios'], 'scenario')}", *limits]
+    damaged, lost = found["damaged"], count(found["scenarios_damaged"], "scenario")
+    lines = [f"{name}: DAMAGED in {count(len(damaged), 'file')}"]
+    lines += [f"  {each['file']}: {each['fault']}" for each in damaged[:_FILES_LISTED]]
+    lines += ["  and more; --json lists them all"] * (len(damaged) > _FILES_LISTED)
+    repair = f"To repair it, run the screen command that made it again. That solves {lost} anew."
+    return [*lines, *wrap(repair), *limits]
 
 
 def _example(record: dict[str, Any]) -> str:
@@ -112,14 +130,14 @@ def schemes(records: Records) -> list[str]:
 
 
 def estimate(figures: Any, loads: int, outages: int) -> list[str]:
-    wall = duration(figures.core_seconds / figures.workers)
+    wall = duration(figures.start_up_s + figures.core_seconds / figures.workers)
     return [
         f"{count(figures.scenarios, 'scenario')}: "
         f"{count(loads, 'load state')} × {count(outages, 'outage')}"
         + f", with {count(figures.events, 'event')}"
         * bool(figures.events),
         f"Time: about {wall} on {count(figures.workers, 'worker')}, "
-        f"or {figures.core_seconds / 3600:,.2f} core-hours, plus start-up",
+        f"or {figures.core_seconds / 3600:,.2f} core-hours",
         f"Disk: about {figures.disk_bytes / 1e6:,.1f} MB in at most {figures.files:,} files",
         f"Estimated from {count(figures.sampled, 'scenario')} solved here. Nothing was written.",
     ]

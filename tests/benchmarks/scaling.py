@@ -38,7 +38,7 @@ def driver_seconds_per_batch(blocks=150, batches=20):
     from tests.benchmarks.scaling import Nothing  # By its importable name, for the workers.
 
     work = (Block(b, [Batch(b // 4, list(range(256)))] * batches) for b in range(blocks))
-    with connect(2) as client:
+    with connect(2) as (client, _):
         client.wait_for_workers(2)
         started = time.process_time()
         run(client, Nothing(), work, on_stored=lambda _: None, on_progress=lambda *_: None)

@@ -1,20 +1,19 @@
 """The runner on real worker processes, with a job that knows nothing of power systems."""
 
-import re
-
 import dask
 import pytest
 
-from cluster.connect import JobQueue, connect, queue_cluster
+from cluster.connect import connect
 from cluster.job import Batch, Block, Timeouts
 from cluster.runner import run
+from tests.cluster.strangers import assert_refuses_strangers
 from tests.faults import Squares
 
 
 @pytest.fixture(scope="module")
 def client():
-    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), connect(2) as client:
-        yield client
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), connect(2) as workers:
+        yield workers.client
 
 
 def squares(client, job, blocks, watch=lambda *_: None):
@@ -54,19 +53,9 @@ def test_blocks_are_drawn_lazily_and_a_key_is_prepared_once(client, tmp_path):
     assert sorted((tmp_path / "log").read_text().split()) == ["0", "1", "2"]
 
 
-@pytest.mark.parametrize(
-    ("system", "directive"),
-    [("slurm", "#SBATCH -t 02:00:00"), ("pbs", "#PBS -l walltime=02:00:00")],
-)
-def test_queued_workers_retire_before_their_wall_time(system, directive):
-    options = {
-        "queue": "night",
-        "scheduler_options": {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"},
-    }
-    with queue_cluster(JobQueue(system, 2, 8, "16GB", "02:00:00", options)) as cluster:
-        script = cluster.job_script()
-    assert directive in script and "night" in script and "--nthreads 8" in script
-    lifetime, stagger = map(
-        int, re.search(r"--lifetime (\d+)s --lifetime-stagger (\d+)s", script).groups()
-    )
-    assert 6000 < lifetime + stagger <= 7200 - 600
+def test_only_those_with_the_credentials_can_connect(client):
+    address = client.scheduler.address
+    assert address.startswith("tls://127.0.0.1:")
+    assert_refuses_strangers(address, client.security)
+    client.wait_for_workers(2)
+    assert_refuses_strangers(next(iter(client.nthreads())), client.security)

@@ -1,6 +1,7 @@
 """On the PYTHONPATH of a test's processes, this sends SIGKILL at a chosen write to the table.
 
 KILL_AT is "pattern,n,victim,marker": at a process's nth write whose path has the pattern, once.
+BLOCK_SCENARIOS gives a small study several blocks.
 """
 
 import os
@@ -24,3 +25,9 @@ if "KILL_AT" in os.environ:
                 os.kill(os.getpid(), signal.SIGKILL)
 
     sys.addaudithook(watch)
+
+if "BLOCK_SCENARIOS" in os.environ and "screen" in sys.orig_argv:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from screening.table import layout
+
+    layout._SMALL_BLOCK = int(os.environ["BLOCK_SCENARIOS"])  # noqa: SLF001

@@ -6,11 +6,9 @@ import random
 import resource
 import shutil
 import signal
-import subprocess
 import time
 
 import numpy as np
-import psutil
 import pytest
 
 import screening
@@ -18,8 +16,9 @@ from screening import InputError
 from screening.table import claim
 from screening.table.location import locate
 from tests.faults import FailsOnOutage5
+from tests.screening.running.kills import survive
+from tests.screening.running.processes import finish, start
 from tests.support import (
-    ISLANDING,
     QUICK,
     QUICK_FLAGS,
     ROOT,
@@ -44,33 +43,11 @@ def uninterrupted(tmp_path_factory):
     return out
 
 
-def start(*arguments, **options):
-    command = [*ISLANDING, *map(str, arguments)]
-    return psutil.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
-    )
-
-
-def finish(process):
-    """Wait for a driver, then for every process that it started. Returns its standard error."""
-    family = set()
-
-    def ended():
-        try:
-            family.update(process.children(recursive=True))
-        except psutil.NoSuchProcess:
-            return True
-        return process.poll() is not None
-
-    def is_gone(child):
-        try:
-            return child.status() == psutil.STATUS_ZOMBIE or not child.is_running()
-        except psutil.NoSuchProcess:
-            return True
-
-    wait_for(ended, 200)
-    wait_for(lambda: all(map(is_gone, family)), 20)
-    return process.communicate()[1]
+def finished_blocks(table):
+    """Their files of `status`. That of a pending block is older than the root."""
+    root = table / "zarr.json"
+    made = root.stat().st_mtime_ns if root.exists() else float("inf")
+    return [path for path in table.glob("status/c.*") if path.stat().st_mtime_ns > made]
 
 
 def assert_finished_rows_are_whole(table, uninterrupted):
@@ -87,9 +64,9 @@ def assert_finished_rows_are_whole(table, uninterrupted):
     ("seed", "pattern", "writes", "victim"),
     [
         (1, "zarr.json", (1, 45), "driver"),
-        (3, "objective/c.", (2, 3), "driver"),
-        (4, "status/c.", (2, 3), "driver"),
-        (5, "bus_island/c.", (1, 3), "worker"),
+        (3, "objective/c.", (2, 2), "driver"),
+        (4, "vm_pu/c.", (2, 2), "driver"),
+        (5, "bus_island/c.", (1, 2), "worker"),
     ],
 )
 def test_a_killed_run_resumes_to_the_same_table(
@@ -104,7 +81,7 @@ def test_a_killed_run_resumes_to_the_same_table(
     stored = {}
     if (out / "zarr.json").exists():
         assert assert_finished_rows_are_whole(out, uninterrupted).any()
-        stored = {path: path.stat().st_mtime_ns for path in out.glob("status/c.*")}
+        stored = {path: path.stat().st_mtime_ns for path in finished_blocks(out)}
     screening.screen("case39", out, workers=2, overwrite=seed == 3, **SAME)
     assert_same_results(out, uninterrupted)
     assert stored == {path: path.stat().st_mtime_ns for path in stored}
@@ -137,7 +114,7 @@ def test_watching_a_run_and_stopping_it(tmp_path, number):
     study = ["screen", "case118", "--outages", "n-2", *QUICK_FLAGS, "--out", out, "--workers", 1]
     process = start(*study, start_new_session=True)
     try:
-        wait_for(lambda: list(out.glob("status/c.*")))
+        wait_for(lambda: finished_blocks(out))
         table = screening.open_table(out)
         wait_for(lambda: table.status()["run"]["rate_per_s"])
         state = run_json("status", out)
@@ -234,3 +211,22 @@ def test_a_claim_from_another_host_counts_only_while_it_beats(tmp_path, monkeypa
     location.write(first.key, json.dumps(left_behind | {"host": "node-7"}).encode())
     with claim.Claim(location) as second:
         assert location.entries() == [second.key]
+
+
+@pytest.mark.slow
+def test_random_kills_of_a_study_with_events_that_is_then_extended(tmp_path):
+    assert survive(1, tmp_path, most_kills=2).total() >= 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("point", ["status/0,1", "t.zarr/zarr.json,1", "vm_pu/zarr.json,1"])
+def test_an_extension_killed_around_its_commit_loses_nothing(uninterrupted, tmp_path, point):
+    out, marker = shutil.copytree(uninterrupted, tmp_path / "t.zarr"), tmp_path / "killed"
+    hooked = with_environment(KILL_AT=f"{point},driver,{marker}", PYTHONPATH=ROOT / "tests/hooks")
+    reordered = [*STUDY[:5], "1.05,0.9", *STUDY[6:], "--out", out, "--workers", 1, "--extend"]
+    finish(start(*reordered, env=hooked))
+    for _ in ("killed", "resumed"):
+        assert marker.exists()
+        assert dataset(out).sel(load=["0.9", "1.05"]).equals(dataset(uninterrupted))
+        assert run(*reordered).returncode == 0
+    assert screening.verify(out)["sound"] and not list(out.glob("*/c.*"))

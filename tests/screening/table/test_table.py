@@ -35,6 +35,8 @@ CONTRACT = {
     "bus_island": (*PLAN, "bus"),
     **dict.fromkeys(("objective", "imbalance_mw", "noncoherency", "lower_bound"), PLAN),
 }
+RELEASED = {"outages": "none,16-19,6-11", "loads": "0.9,1.1", "xi": "0,1e-6", "keep": "2-3"}
+RELEASED |= {"verify": "opf", "progress": False, "workers": 1}
 
 
 def test_plain_xarray_opens_it_without_warnings(table39):
@@ -114,24 +116,34 @@ def test_results_do_not_depend_on_workers_or_batches(tmp_path, monkeypatch):
     assert screening.plan(table.path, outage="5-8", load="1.0~2") == stored
 
 
-@given(st.integers(0, 2**31), st.sampled_from(["f4", "f8", "i1", "i4", "?", "O"]))
-def test_shards_are_what_zarr_reads(tmp_path_factory, seed, dtype):
+@given(
+    st.integers(0, 2**31),
+    st.sampled_from(["f4", "f8", "i1", "i4", "?", "O"]),
+    st.sampled_from([None, "seal"]),
+    st.booleans(),
+)
+def test_shards_are_what_zarr_reads(tmp_path_factory, seed, dtype, seal, bare):
     rng, folder = np.random.default_rng(seed), tmp_path_factory.mktemp("zarr")
     chunk = rng.integers(1, 4, size=3)
     shard, shape = chunk * rng.integers(1, 4, size=3), rng.integers(1, 9, size=3)
     fill = {"f": np.nan, "i": -1, "?": False, "O": ""}[dtype[0]]
     array = ShardedArray(
-        "x", *(tuple(each.tolist()) for each in (shape, shard, chunk)), np.dtype(dtype), fill
+        "x",
+        *(tuple(each.tolist()) for each in (shape, shard, chunk)),
+        np.dtype(dtype),
+        fill,
+        seal,
+        bare,
     )
     values = rng.integers(3, size=shape).astype(str if dtype == "O" else dtype).astype(dtype)
     values[rng.random(shape) < 0.7] = fill
     theirs = zarr.create_array(folder / "x", **array.zarr_arguments())
     for index in np.ndindex(*-(-shape // shard)):
         part = values[tuple(slice(i * n, (i + 1) * n) for i, n in zip(index, shard, strict=True))]
-        if data := array.encode(part):
-            locate(folder).write(array.key(index), data)
+        for key, data in array.encode(index, part).items():
+            data and locate(folder).write(key, data)
     np.testing.assert_array_equal(theirs[:].astype(dtype), values)
-    theirs[:] = values[::-1]
+    theirs.with_config({"write_empty_chunks": True})[:] = values[::-1]
     region = tuple(slice(*sorted(rng.integers(size + 1, size=2).tolist())) for size in shape[:2])
     np.testing.assert_array_equal(array.read(locate(folder), *region), values[::-1][region])
 
@@ -199,20 +211,43 @@ def test_a_damaged_file_is_named(released):
         screening.open_table(released).query(outage="16-19", load=1.1)
 
 
-@pytest.mark.parametrize("name", ["marks", "recommended_island_violations", "vm_pu"])
+@pytest.mark.parametrize(
+    "name",
+    ["marks", "recommended_island_violations", "vm_pu", "recommended_island_load_shed_mw", "load"],
+)
 def test_a_missing_file_is_not_read_as_data(released, name):
     next(released.glob(f"{name}/c.*")).unlink()
     with pytest.raises(InputError, match=f"files of {name} are missing"):
         screening.open_table(released).query()
+    assert name in [each["file"] for each in screening.verify(released)["damaged"]]
+
+
+def test_a_format_1_table_is_verified_as_far_as_it_can_be_and_repaired(released):
+    found, before = screening.verify(released), dataset(released)
+    assert found["sound"] and "format 1 has no checksums" in found["unchecked"][0]
+    for name in ("recommended_served_mw", "branch_from"):
+        next(released.glob(f"{name}/c.*")).unlink()
+    assert screening.verify(released)["scenarios_damaged"] == 6
+    screening.screen("case39", released, **RELEASED)
+    assert screening.verify(released) == found
+    xarray.testing.assert_allclose(dataset(released).objective, before.objective)
+
+
+def test_a_format_1_table_grows_into_the_current_format(released):
+    before, longer = dataset(released), RELEASED | {"outages": "3-4,none,16-19,6-11"}
+    screening.screen("case39", released, **longer, extend=True)
+    found = screening.verify(released)
+    assert found["sound"] and found["format"] > 2 and "of format 1" in found["unchecked"][0]
+    kept = dataset(released).sel(outage=before.outage)
+    names = list(before.data_vars.keys() - {"case_json"})  # That gains today's fields.
+    xarray.testing.assert_equal(kept[names], before[names])
+    assert screening.screen("case39", released, **longer).query(outage="3-4").status == "ok"
 
 
 def test_a_format_1_table_resumes(released):
     before = dataset(released)
     next(released.glob("status/c.*")).unlink()
-    options = {"outages": "none,16-19,6-11", "loads": "0.9,1.1", "xi": "0,1e-6", "keep": "2-3"}
-    assert screening.screen("case39", released, **options, verify="opf", progress=False).status()[
-        "complete"
-    ]
+    assert screening.screen("case39", released, **RELEASED).status()["complete"]
     xarray.testing.assert_allclose(dataset(released).objective, before.objective)
 
 

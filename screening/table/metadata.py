@@ -1,0 +1,62 @@
+"""A table's root metadata. It holds every array's too, and is sealed with its own checksum."""
+
+import hashlib
+import json
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from screening.table.schema import Variable
+from screening.table.shards import ShardedArray
+
+ROOT = "zarr.json"
+"""Written last when a table is created or extended: that one write makes the new table."""
+SPARE = "case_json/spare-root.json"
+"""A copy of the root, to repair it from. Zarr does not look at what an array's folder holds."""
+SEAL = "checksum"
+_UNSEALED = "0" * 64
+
+
+def sealed_root(
+    arrays: Iterable[tuple[Variable, ShardedArray]], attributes: Mapping[str, Any]
+) -> bytes:
+    import zarr
+
+    files: dict[str, Any] = {}
+    memory = zarr.storage.MemoryStore(files)
+    group = zarr.create_group(memory, attributes={SEAL: _UNSEALED, **attributes})
+    for variable, array in arrays:
+        names = {"dimension_names": variable.dims, "attributes": variable.attributes}
+        group.create_array(array.name, **names, **array.zarr_arguments())  # type: ignore[arg-type]
+    with warnings.catch_warnings():
+        # It is an extension of Zarr 3, but xarray warns on opening a store without it.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(memory)
+    text = files[ROOT].to_bytes()
+    return text.replace(_UNSEALED.encode(), hashlib.sha256(text).hexdigest().encode(), 1)
+
+
+def is_sealed(root: bytes | None) -> bool:
+    """Whether it holds the SHA-256 of itself, with zeros in that place."""
+    try:
+        seal = json.loads(root or b"")["attributes"][SEAL]
+    except (ValueError, LookupError, TypeError):
+        return False
+    return matches(root or b"", seal)
+
+
+def matches(root: bytes, seal: Any) -> bool:
+    unsealed = root.replace(str(seal).encode(), _UNSEALED.encode(), 1)
+    return hashlib.sha256(unsealed).hexdigest() == seal
+
+
+def of_arrays(root: bytes) -> dict[str, dict[str, Any]]:
+    """What each array's own metadata file must say, by key."""
+    described = json.loads(root)["consolidated_metadata"]["metadata"]
+    return {f"{name}/{ROOT}": each for name, each in described.items()}
+
+
+def copies_of(root: bytes) -> dict[str, bytes]:
+    """The files that repeat what a sealed root says."""
+    own = {key: json.dumps(each, indent=2).encode() for key, each in of_arrays(root).items()}
+    return own | {SPARE: root}
