@@ -1,4 +1,4 @@
 """Run batches on Dask: connect, submit, isolate faults, report progress.
 
-A `Job` (in `cluster.job`) says what to compute. `cluster.runner.run` does it.
+A `Job` (in `cluster.job`) says what to compute. `cluster.runner.hosted` runs it.
 """

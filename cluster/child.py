@@ -47,14 +47,14 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
         replies.write(pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL))
         replies.flush()
 
-    def attempt(item: int, work: Callable[..., Any], *shared: Any) -> Any:
+    def attempt(item: Any, work: Callable[..., Any], *shared: Any) -> Any:
         send(STARTED, (item, watchdog.watch(work.__name__)))
         try:
             return work(*shared, item)
         except Exception as error:
             return Failure(f"{type(error).__name__}: {error}")
 
-    def answer(request: int | Batch, shared: Any, failed: dict[int, Failure]) -> Any:
+    def answer(request: int | Batch, shared: Any, failed: dict[Any, Failure]) -> Any:
         if isinstance(request, int):
             return failed.get(request) or attempt(request, job.prepare)
         if isinstance(shared, Failure):

@@ -100,8 +100,9 @@ def _join(scheduler: str) -> Client:
 
 
 def ask_workers(client: Client, question: Callable[[], Any]) -> dict[str, Any]:
-    """Each present worker's answer, by address."""
-    try:
-        return client.run(question)
-    except (ImportError, AttributeError) as error:
-        raise ClusterError(f"a worker lacks this version of the package: {error}") from None
+    """Each present worker's answer, by address. One that dies meanwhile is left out."""
+    answers = client.run(question, on_error="return")
+    for error in answers.values():
+        if isinstance(error, Exception) and not isinstance(error, OSError):
+            raise ClusterError(f"a worker lacks this version of the package: {error}")
+    return {address: each for address, each in answers.items() if not isinstance(each, OSError)}

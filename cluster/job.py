@@ -21,7 +21,8 @@ class Batch:
     """The unit of computing: items that share the input which `Job.prepare` makes of `key`."""
 
     key: int
-    items: Sequence[int]
+    items: Sequence[Any]
+    """Each is hashable, and small."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Job(Protocol):
     def prepare(self, key: int) -> Any:
         """Make the input that all batches of a key share. It is made once."""
 
-    def compute(self, shared: Any, item: int) -> Any: ...
+    def compute(self, shared: Any, item: Any) -> Any: ...
 
     def pack(self, batch: Batch, results: list[Any]) -> Any:
         """Join a batch's results, of which any may be a `Failure`."""

@@ -15,7 +15,8 @@ def duration(seconds: float) -> str:
 class Meter:
     """Counts finished items. Use it as a context manager."""
 
-    def __init__(self, done: int, total: int, visible: bool) -> None:
+    def __init__(self, done: int, total: int, visible: bool, title: str = "") -> None:
+        self._title = title
         self.done, self.total, self.threads = done, total, 0
         self._started = time.monotonic()
         self._history: deque[tuple[float, int]] = deque()
@@ -62,7 +63,7 @@ class Meter:
             self._next_line = now + min(max((now - self._started) / 4, 5), 120)
 
     def _line(self) -> str:
-        line = f"{self.done:,} of {self.total:,} ({100 * self.done // self.total}%)"
+        line = f"{self._title}{self.done:,} of {self.total:,} ({100 * self.done // self.total}%)"
         if self.done == self.total:
             return f"{line} in {duration(time.monotonic() - self._started)}"
         if not self.threads:

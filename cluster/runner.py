@@ -5,10 +5,10 @@ import queue
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 from distributed import Client, Future, KilledWorker
 
@@ -17,6 +17,7 @@ from cluster.job import Batch, Block, ClusterError, Failure, Job, Timeouts
 
 _TASKS_PER_THREAD = 3
 _STORE_ATTEMPTS = 4
+_SEND_ATTEMPTS = 5
 _TICK_S = 0.5
 _NOTHING = pickle.dumps(None)
 
@@ -36,36 +37,61 @@ class _Task:
     request: int | Batch | None
     owner: _OpenBlock | None = None
     shared: bytes = _NOTHING
-    failed: dict[int, Failure] = field(default_factory=dict)
+    failed: dict[Any, Failure] = field(default_factory=dict)
     alone: bool = False
 
 
-def run(
-    client: Client,
-    job: Job,
-    blocks: Iterable[Block],
-    *,
-    on_stored: Callable[[Any], None],
-    on_progress: Callable[[int, int], None],
-    timeouts: Timeouts = Timeouts(),  # noqa: B008
-    name: str = "job",
-) -> None:
-    """Compute and store every block. Blocks that share a key must follow one another.
+class Run(Protocol):
+    def __call__(
+        self,
+        blocks: Iterable[Block],
+        *,
+        on_stored: Callable[[Any], None],
+        on_progress: Callable[[int, int], None],
+    ) -> None:
+        """Compute and store every block. Blocks that share a key must follow one another.
 
-    `on_stored` gets what `Job.store` returns. `on_progress` gets the items just computed and the
-    number of worker threads, at least every second; it may raise to stop the run. A run takes
-    the place of any earlier run of the same `name` on the cluster.
-    """
-    runner = _Runner(client, name, blocks, on_stored)
+        `on_stored` gets what `Job.store` returns. `on_progress` gets the items just computed and
+        the number of worker threads, at least every second; it may raise to stop the run.
+        """
+
+
+@contextmanager
+def hosted(client: Client, job: Job, timeouts: Timeouts, name: str = "job") -> Iterator[Run]:
+    """Keep a job on the workers, in the place of any earlier job of the same `name`."""
+
+    def run(
+        blocks: Iterable[Block],
+        *,
+        on_stored: Callable[[Any], None],
+        on_progress: Callable[[int, int], None],
+    ) -> None:
+        runner = _Runner(client, name, blocks, on_stored)
+        try:
+            while runner.fill():
+                on_progress(runner.wait(), runner.threads)
+        finally:
+            _tidy(client, client.cancel, list(runner.in_flight))
+
     try:
-        client.register_plugin(tasks.JobPlugin(job, timeouts), name=name)
-        while runner.fill():
-            on_progress(runner.wait(), runner.threads)
+        _send(client, tasks.JobPlugin(job, timeouts), name)
+        yield run
     finally:
-        if client.status == "running":
-            with suppress(Exception):  # The cause of the stop matters more than the tidying.
-                client.cancel(list(runner.in_flight))
-                client.unregister_worker_plugin(name)
+        _tidy(client, client.unregister_worker_plugin, name)
+
+
+def _send(client: Client, plugin: tasks.JobPlugin, name: str) -> None:
+    for _ in range(_SEND_ATTEMPTS - 1):
+        with suppress(OSError):  # A worker died just then.
+            client.register_plugin(plugin, name=name)
+            return
+    client.register_plugin(plugin, name=name)
+
+
+def _tidy(client: Client, action: Callable[[Any], Any], argument: Any) -> None:
+    if client.status == "running":
+        with suppress(Exception):  # The cause of a stop matters more than the tidying.
+            action(argument)
 
 
 class _Runner:

@@ -36,9 +36,9 @@ class Sandbox:
         self._child: subprocess.Popen[bytes] | None = None
         self._closed = False
 
-    def ask(self, request: int | Batch, shared: Any, failed: dict[int, Failure]) -> Any:
+    def ask(self, request: int | Batch, shared: Any, failed: dict[Any, Failure]) -> Any:
         """Prepare a key or compute a batch. Each item that is fatal is left out of the next try."""
-        failed, deaths = dict(failed), Counter[int | None]()
+        failed, deaths = dict(failed), Counter[Any]()
         while not self._closed:
             item, deadline = None, float("inf")
             with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):

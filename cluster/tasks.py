@@ -52,7 +52,7 @@ def _plugin(name: str) -> JobPlugin:
     return plugin
 
 
-def compute(name: str, request: int | Batch, shared: bytes, failed: dict[int, Failure]) -> Any:
+def compute(name: str, request: int | Batch, shared: bytes, failed: dict[Any, Failure]) -> Any:
     with _plugin(name).sandbox() as sandbox:
         try:
             return sandbox.ask(request, pickle.loads(shared), failed)

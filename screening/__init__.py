@@ -1,8 +1,8 @@
 """Precompute where to split a power grid, and look it up.
 
-`screen` fills a table, `open_table` opens one, `plan` solves a single scenario, and `simulate`
-runs one event in time. The names below are the whole public API. They load on first use, so that a
-query never imports the solver.
+`screen` fills a table, `arm` finds its few schemes, `open_table` opens one, `plan` solves a single
+scenario, and `simulate` runs one event in time. The names below are the whole public API. They load
+on first use, so that a query never imports the solver.
 """
 
 from importlib import import_module
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from screening.faces.answer import Answer
     from screening.faces.simulation import Simulation
     from screening.faces.table import Table, open_table, verify
+    from screening.running.arming.arm import arm
     from screening.running.plan import plan
     from screening.running.screen import screen
     from screening.running.simulate import simulate
@@ -35,6 +36,7 @@ __all__ = [
     "RunError",
     "Simulation",
     "Table",
+    "arm",
     "open_table",
     "plan",
     "screen",
@@ -51,6 +53,7 @@ _MODULES = {
     "Answer": "faces.answer",
     "Simulation": "faces.simulation",
     "simulate": "running.simulate",
+    "arm": "running.arming.arm",
     "plan": "running.plan",
     "screen": "running.screen",
 }

@@ -12,12 +12,12 @@ class RunError(IslandingError):
 class DamageError(InputError):
     """A table's file is not as it was written. `key` names the file."""
 
-    def __init__(self, table: str, key: str, fault: str) -> None:
-        super().__init__(table, key, fault)
-        self.table, self.key, self.fault = table, key, fault
+    def __init__(self, table: str, key: str, fault: str, command: str = "screen") -> None:
+        super().__init__(table, key, fault, command)
+        self.table, self.key, self.fault, self._command = table, key, fault, command
 
     def __str__(self) -> str:
         return (
             f"{self.table} is damaged at {self.key}: {self.fault}. "
-            "To repair it, run the screen command that made it again"
+            f"To repair it, run the {self._command} command that made it again"
         )

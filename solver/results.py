@@ -9,6 +9,7 @@ from solver.coherency.results import Coherency
 from solver.flags import Flag
 from solver.flow.results import State
 from solver.remedy.results import EventResults, Plans
+from solver.security.results import AlreadyBroken
 
 
 class Status(IntEnum):
@@ -29,6 +30,7 @@ class Result:
     state: State | None = None
     detached_load_mw: float = np.nan
     detached_generation_mw: float = np.nan
+    already_broken: AlreadyBroken | None = None
     coherency: Coherency | None = None
     plans: Plans | None = None
     events: EventResults | None = None

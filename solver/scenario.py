@@ -12,6 +12,7 @@ from solver.grid.equipment import Outage
 from solver.grid.network import Network
 from solver.remedy.planning import make_plans
 from solver.results import Result, Status
+from solver.security.bounds import Bounds, bounds_of
 from solver.settings import Settings
 from solver.stopwatch import stage
 
@@ -40,13 +41,14 @@ def _steady_state(
         tripped = trip(network, intact, outage)
         settled = respond(network, tripped, demand_mva, settings.response)
         state = settled or tripped
-        result = _describe(network, demand_mva, intact, outage, state, settled is None)
+        bounds = bounds_of(network, intact, settings.limits)
+        result = _describe(network, demand_mva, intact, outage, state, settled is None, bounds)
     try:
         with stage("coherency"):
             coherency = slow_coherency(network, state, settings)
     except NoPlanError as error:
         return replace(result, status=Status.NO_PLAN, message=str(error))
-    plans, failure = make_plans(network, state, coherency, settings)
+    plans, failure = make_plans(network, state, coherency, bounds, settings)
     return replace(
         result,
         status=Status.NO_PLAN if failure else result.status,
@@ -64,6 +66,7 @@ def _describe(
     outage: Outage,
     state: State,
     collapsed: bool,
+    bounds: Bounds,
 ) -> Result:
     grid = network.grid
     detached = grid.buses.in_service & ~state.live
@@ -82,6 +85,7 @@ def _describe(
         Status.COLLAPSE if collapsed else Status.OK,
         flags=state.flags | sum(flag for flag, holds in facts.items() if holds),
         state=state,
+        already_broken=bounds.broken,
         detached_load_mw=float(demand_mva.real @ detached),
         detached_generation_mw=float(output_mw @ detached[grid.generators.bus]),
     )

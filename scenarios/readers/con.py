@@ -153,14 +153,15 @@ def _automatic(
 def _branches(names: Names) -> Iterator[tuple[Outage, set[int]]]:
     """Each in service, with its buses. A three-winding transformer counts as one."""
     branches, stars = names.grid.branches, set(names.grid.labelling.stars)
-    windings: defaultdict[int, list[int]] = defaultdict(list)
+    windings: defaultdict[int, dict[int, int]] = defaultdict(dict)
     for at in np.flatnonzero(branches.in_service).tolist():
-        if branches.to_bus[at] in stars:
-            windings[int(branches.to_bus[at])].append(at)
+        ends = {int(branches.from_bus[at]), int(branches.to_bus[at])}
+        if ends & stars:
+            windings[min(ends & stars)][at] = min(ends - stars)
         else:
-            yield Outage((at,)), {int(branches.from_bus[at]), int(branches.to_bus[at])}
+            yield Outage((at,)), ends
     for legs in windings.values():
-        yield Outage(tuple(legs)), set(branches.from_bus[legs].tolist())
+        yield Outage(tuple(legs)), set(legs.values())
 
 
 def _buses(where: str, names: Names, subsystems: Subsystems | None, path: Path) -> Bools:

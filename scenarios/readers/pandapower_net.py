@@ -99,11 +99,14 @@ def read_net(net: Any, name: str) -> Grid:
         end_b_pu=np.column_stack([branch[:, 4], branch[:, 4] + extra["b_asym"]]) / 2,
     )
     labels = {bus: label for bus, label in net.bus["name"].items() if isinstance(label, str)}
+    legs = np.bincount(np.concatenate([branches.from_bus, branches.to_bus]), minlength=len(number))
+    stars = np.flatnonzero((number > net.bus.index.max()) & (legs > 1))
+    names = tuple(labels.get(bus, "") for bus in number.tolist())
     return replace(
         grid,
         branches=branches,
         frequency_hz=float(net.f_hz),
-        labelling=Labelling(names=tuple(labels.get(bus, "") for bus in number.tolist())),
+        labelling=Labelling(names=names, stars=tuple(stars.tolist())),
         notes=(*notes, *grid.notes, *renumbered),
     )
 

@@ -1,6 +1,12 @@
 """What `plan` and a query give back, as plain data. None stands wherever there is no value."""
 
 from dataclasses import dataclass, field
+from typing import Any
+
+OWN_CUT = "own cut"
+"""The name of the scheme that `plan --open` checks."""
+Score = float | Any
+"""A float, except in a scheme."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +34,11 @@ class Island:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """Where to cut. A recommendation has the method `recommended`, and no ξ, J or bound."""
+    """Where to cut. A recommendation has the method `recommended`, and no ξ, J or bound.
+
+    Nor has a given cut, whose method is `scheme`. Its imbalances and non-coherencies are None
+    unless it makes as many islands as the study asks for, and leaves no bus dead.
+    """
 
     method: str
     xi: float | None
@@ -40,11 +50,11 @@ class Plan:
     lower_bound: float | None
     gap: float | None
     """(objective − lower_bound) / objective; None for a plan that is not admissible."""
-    imbalance_mw: float
-    noncoherency: float
-    relaxed_noncoherency: float
-    constrained_imbalance_mw: float
-    constrained_noncoherency: float
+    imbalance_mw: Score
+    noncoherency: Score
+    relaxed_noncoherency: Score
+    constrained_imbalance_mw: Score
+    constrained_noncoherency: Score
     admissible: bool
     """Whether it has one reference in each island and meets the operator's constraints."""
     marks: list[str]
@@ -57,6 +67,12 @@ class Plan:
     """Of a recommendation: `p_mw` and `vm_pu` of each generator that runs after the split."""
     tripped: list[str] = field(default_factory=list)
     shed_by_bus_mw: dict[int, float] = field(default_factory=dict)
+    parted: list[int] = field(default_factory=list)
+    """The buses of the machines that it parts from the reference of their coherent group."""
+    name: str | None = None
+    """Of a scheme."""
+    dead_buses: list[int] = field(default_factory=list)
+    """Those that a scheme leaves without a machine. Their load counts as shed."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,6 +128,8 @@ class Remedy:
     latest_s: float
     """The deadline: the longest delay after clearing at which it works."""
     outcome: Outcome
+    name: str | None = None
+    """Of the scheme whose cut this is, if any."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,6 +145,10 @@ class Event:
     """Where no split is needed: the steady-state limits that fail all the same."""
     recommended: Outcome | None
     remedy: Remedy | None
+    scheme: Remedy | None = None
+    """Where it fails unaided: the armed scheme that saves it, or the user's own cut."""
+    own_cut: Outcome | None = None
+    """What the steady-state order of the user's own cut comes to."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,3 +214,11 @@ class AnswerData:
     outage_elements: list[str] = field(default_factory=list)
     bus_names: dict[int, str] = field(default_factory=dict)
     """Of the buses that the outage and the orders mention, where the case names them."""
+    already_broken: list[str] = field(default_factory=list)
+    """The limits that the grid breaks at this load with no outage and no split."""
+    would_help: list[str] = field(default_factory=list)
+    """What to try, where the recommendation is not secure."""
+    scheme: Plan | None = None
+    """The armed scheme to use, or the user's own cut."""
+    armed: list[str] = field(default_factory=list)
+    """The names of the table's schemes."""

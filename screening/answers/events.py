@@ -54,12 +54,12 @@ def _events(row: Row, names: Names, options: StoredOptions) -> Iterator[Event]:
             unaided=unaided,
             violations=words(Violation(max(int(row["event_violations"][at]), 0))),
             recommended=recommended,
-            remedy=_remedy(row, at, remedied, names, options.delay) if remedied else None,
+            remedy=read_remedy(row, at, remedied, names, options.delay) if remedied else None,
         )
 
 
-def _remedy(
-    row: Row, at: tuple[int, int], outcome: Outcome, names: Names, delay_s: float
+def read_remedy(
+    row: Row, at: tuple[int, ...], outcome: Outcome, names: Names, delay_s: float
 ) -> Remedy:
     violations, shed_mw = plain(row["remedy_violations"][at]), row["remedy_shed_mw"][at]
     actions = Actions(

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from scenarios.names import Names
+from screening.answers.advice import would_help
 from screening.answers.data import AnswerData, Island, Plan, Remedy
 from screening.answers.events import with_events
 from screening.answers.plain import plain, words
@@ -37,6 +39,7 @@ WARNINGS = {
     Flag.REMOTE_VOLTAGE_UNMET: "a bus that is regulated from afar is not quite at its set point",
     Flag.REFERENCE_REPLACED: "a given reference machine is lost; another was chosen",
 }
+_NO_SPLIT = "it does not split the grid"
 _PENDING = "this scenario is not solved yet; run the screen again to finish the table"
 
 
@@ -86,9 +89,32 @@ class Interpreter:
             coherent_groups=self.groups(row["coherency"]),
             recommended=reader.plan(RECOMMENDED, ()) if recommends else None,
             plans=plans,
+            already_broken=self._already_broken(row),
         )
+        answer = replace(answer, would_help=would_help(answer, self.options))
         answer = with_events(answer, row, self.names, self.options)
-        return replace(answer, bus_names=self.names.labels(_mentioned(answer)))
+        return replace(answer, bus_names=self.names.labels(mentioned(answer)))
+
+    def scheme(self, row: dict[str, np.ndarray], opened: Sequence[int], name: str) -> Plan:
+        """From a row that has a given cut in the place of its recommendation."""
+        plan = _PlanReader(self, row, Outage()).plan(RECOMMENDED, (), np.array(opened, int))
+        dead = ~np.isnan(row["vm_pu"]) & (row[RECOMMENDED + "bus_island"] < 0)
+        plan = replace(plan, dead_buses=self.names.grid.buses.number[dead].tolist())
+        if len(plan.islands) < 2:
+            plan = replace(plan, secure=False, reasons=[_NO_SPLIT, *plan.reasons])
+        return replace(plan, method="scheme", name=name)
+
+    def _already_broken(self, row: dict[str, np.ndarray]) -> list[str]:
+        """The worst of each kind first."""
+        if (vm := row.get("already_broken_vm_pu")) is None:
+            return []
+        loading, number = row["already_broken_loading_pct"], self.names.grid.buses.number
+        branches = sorted(np.flatnonzero(~np.isnan(loading)), key=lambda at: -loading[at])
+        buses = sorted(np.flatnonzero(~np.isnan(vm)), key=lambda at: -abs(vm[at] - 1))
+        return [
+            *(f"{self.names.branches[at]} at {loading[at]:.1f}%" for at in branches),
+            *(f"bus {number[at]} at {vm[at]:.3f} pu" for at in buses),
+        ]
 
     def groups(self, coherency: np.ndarray) -> list[list[int]]:
         """Each machine's bus, with the reference that the machine follows most."""
@@ -103,12 +129,13 @@ class Interpreter:
         return [_REASONS[kind].format_map(island | limits) for kind in Violation(violations)]
 
 
-def _mentioned(answer: AnswerData) -> Iterator[str | int]:
+def mentioned(answer: AnswerData) -> Iterator[str | int]:
     """The elements and the buses that an answer's orders name."""
     yield from answer.outage_elements
     yield from answer.reference_buses
-    remedies = [event.remedy for event in answer.events if event.remedy]
-    orders: list[Plan | Remedy] = [*filter(None, [answer.recommended]), *answer.plans, *remedies]
+    remedies = [r for event in answer.events for r in (event.remedy, event.scheme) if r]
+    orders: list[Plan | Remedy] = [*filter(None, [answer.recommended, answer.scheme]), *remedies]
+    orders += answer.plans
     for order in orders:
         yield from order.cut + order.tripped
         yield from order.shed_by_bus_mw
@@ -133,12 +160,14 @@ class _PlanReader:
         self._closed[list(outage.branches)] = False
         self._sent_mw = self._grid.sent_mw(row["vm_pu"], row["va_deg"])
 
-    def plan(self, prefix: str, at: tuple[int, ...]) -> Plan:
+    def plan(self, prefix: str, at: tuple[int, ...], cut: np.ndarray | None = None) -> Plan:
         def stored(name: str) -> Any:
             return self._row[prefix + name][at] if prefix + name in self._row else np.nan
 
         island, branches = stored("bus_island"), self._grid.branches
-        cut = np.flatnonzero(self._closed & (island[branches.from_bus] != island[branches.to_bus]))
+        if cut is None:
+            apart = island[branches.from_bus] != island[branches.to_bus]
+            cut = np.flatnonzero(self._closed & apart)
         marks, options = Mark(int(stored("marks"))), self._interpreter.options
         objective, bound = plain(stored("objective")), plain(stored("lower_bound"))
         admissible = not marks & INADMISSIBLE
@@ -161,8 +190,24 @@ class _PlanReader:
             secure=all(check.secure for check in checks) if checks else None,
             reasons=[f"island {k}: {why}" for k, c in enumerate(checks, 1) for why in c.reasons],
             checks=checks,
+            parted=self._parted(island),
             **(self._set_points() if prefix else {}),
         )
+
+    def _parted(self, island: np.ndarray) -> list[int]:
+        buses, leaders = self._followers
+        return sorted(
+            set(self._grid.buses.number[buses[island[buses] != island[leaders]]].tolist())
+        )
+
+    @cached_property
+    def _followers(self) -> np.ndarray:
+        """The bus of each running machine, and that of the reference which it follows most."""
+        coherency = self._row.get("coherency")
+        if coherency is None or not (running := ~np.isnan(coherency[:, 0])).any():
+            return np.zeros((2, 0), int)
+        references = np.array([*map(self._names.bus, self._row["reference_bus"].tolist())])
+        return np.array([self._grid.machine_bus[running], references[coherency[running].argmax(1)]])
 
     def _checks(self, stored: Any) -> list[Island]:
         fields = [each.name.removeprefix("island_") for each in OF_ISLAND]

@@ -17,7 +17,9 @@ from screening.answers.data import AnswerData
 from screening.answers.events import match_clearing
 from screening.answers.interpret import Interpreter
 from screening.answers.nearest import LoadIndex, nearest_xi
+from screening.answers.schemes import Orders, with_orders
 from screening.study.options import EventOptions, StoredOptions, validate
+from screening.table.armed import Armed, armed_of, read_root
 from screening.table.location import locate
 from screening.table.schema import outage_of
 from screening.table.store import Store, open_store
@@ -27,6 +29,7 @@ from solver.results import Status
 
 PathLike = str | os.PathLike[str]
 _REMEMBERED_ANSWERS = 256
+_GROWN = "the table has grown since it was armed, so no scheme is named; run arm again"
 
 
 def open_lookup(table: PathLike) -> "Lookup":
@@ -36,6 +39,8 @@ def open_lookup(table: PathLike) -> "Lookup":
 class Lookup:
     def __init__(self, store: Store) -> None:
         self.store = store
+        self._same = lru_cache(1)(lambda root: root)
+        self._armed_of = lru_cache(1)(self._open_armed)
         self._pickled_answer = lru_cache(_REMEMBERED_ANSWERS)(self._read_answer)
 
     @property
@@ -169,12 +174,39 @@ class Lookup:
     def answer_at(self, row: int, column: int, *selection: tuple[int, ...]) -> AnswerData:
         try:
             selection = selection or self.select(None, None, [])
-            return pickle.loads(self._pickled_answer(row, column, *selection))
+            root = self._same(read_root(self.store))  # So that the cache holds it only once.
+            return pickle.loads(self._pickled_answer(row, column, root, *selection))
         except _Unfinished as unfinished:
             return unfinished.answer
 
+    @property
+    def arming(self) -> dict[str, Any] | None:
+        """What `arm` found, if the table is armed and has not grown since."""
+        root = read_root(self.store)
+        return None if root is None else self._armed_of(root)[1]
+
+    def _open_armed(self, root: bytes) -> tuple[Armed, dict[str, Any] | None]:
+        armed = armed_of(self.store, root)
+        return armed, json.loads(armed.attributes["summary"]) if armed.is_current else None
+
+    def _with_schemes(self, answer: AnswerData, root: bytes, *region: slice) -> AnswerData:
+        armed, summary = self._armed_of(root)
+        if summary is None:
+            return replace(answer, warnings=[*answer.warnings, _GROWN])
+        answer = replace(answer, armed=[each["name"] for each in summary["schemes"]])
+        if not (text := armed.read("orders_json", *region)[0, 0]):
+            error = armed.read("error", *region)[0, 0]
+            failed = [f"the schemes could not be tried here: {error}"] if error else []
+            return replace(answer, warnings=answer.warnings + failed)
+        return with_orders(answer, Orders.from_json(text), self.interpreter)
+
     def _read_answer(
-        self, row: int, column: int, methods: tuple[int, ...], weights: tuple[int, ...]
+        self,
+        row: int,
+        column: int,
+        armed_root: bytes | None,
+        methods: tuple[int, ...],
+        weights: tuple[int, ...],
     ) -> bytes:
         """Pickled, so that callers who change an answer do not change the remembered one."""
         store, region = self.store, (slice(row, row + 1), slice(column, column + 1))
@@ -189,7 +221,9 @@ class Lookup:
         )
         if values["status"] in (Status.PENDING, Status.ERROR):
             raise _Unfinished(answer)
-        return pickle.dumps(answer)
+        return pickle.dumps(
+            self._with_schemes(answer, armed_root, *region) if armed_root is not None else answer
+        )
 
 
 class _Unfinished(Exception):

@@ -19,7 +19,9 @@ from screening.questions.events import has_events
 from screening.questions.survey import survey_of
 from screening.questions.worst import worst as worst_scenarios
 from screening.study.options import (
+    ArmingOptions,
     CaseOptions,
+    ClusterOptions,
     DispatchOptions,
     DynamicsOptions,
     EventOptions,
@@ -30,9 +32,10 @@ from screening.study.options import (
     validate,
 )
 from screening.views import listings
+from screening.views.arming import arming
 from screening.views.order import switching_order, trade_off
 from screening.views.outcome import simulation
-from screening.views.output import PICTURES, check_output
+from screening.views.output import CONTINGENCIES, PICTURES, check_output
 from solver.errors import log
 
 app = typer.Typer(
@@ -53,6 +56,7 @@ Outages = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Plot = Annotated[str | None, typer.Option(help="Draw the plan to a PNG, SVG or PDF file.")]
+Con = Annotated[str | None, typer.Option(help="Write what to open to a PSS/E .con file.")]
 TradeOff = Annotated[bool, typer.Option("--tradeoff", help="Show where in ξ each plan wins.")]
 Top = Annotated[int, typer.Option(help="How many to list.")]
 Method = Annotated[str | None, typer.Option(help="Only the plans of this method.")]
@@ -111,16 +115,22 @@ def plan(
     case: CaseOrTable,
     outage: Outages = None,
     load: Load = "1.0",
+    cut: Annotated[
+        list[str] | None,
+        typer.Option("--open", help="Check this cut of your own too, such as 2-25,14-15,17-27."),
+    ] = None,
     tradeoff: TradeOff = False,
     as_json: AsJson = False,
     plot: Plot = None,
+    out: Con = None,
     **options: Any,
 ) -> None:
     """Solve one scenario now."""
-    if plot:
-        check_output(plot, PICTURES)
-    answer = screening.plan(case, outage=outage, load=load, tradeoff=tradeoff, **options)
-    _answer(answer, tradeoff, as_json, plot)
+    for path, kinds in ((plot, PICTURES), (out, CONTINGENCIES)):
+        if path:
+            check_output(path, kinds)
+    answer = screening.plan(case, outage=outage, load=load, open=cut, tradeoff=tradeoff, **options)
+    _answer(answer, tradeoff, as_json, plot, out)
 
 
 @app.command()
@@ -180,6 +190,7 @@ def query(
     tradeoff: TradeOff = False,
     as_json: AsJson = False,
     plot: Plot = None,
+    out: Con = None,
 ) -> None:
     """Look up the plan for an outage, at the nearest stored load."""
     if tradeoff and xi is not None:
@@ -187,16 +198,36 @@ def query(
     opened = screening.open_table(table)
     event: dict[str, Any] = {"clearing": clearing, "fault": fault}
     answer = opened.query(outage=outage, load=load, load_mw=load_mw, xi=xi, method=method, **event)
-    _answer(answer, tradeoff, as_json, plot)
+    _answer(answer, tradeoff, as_json, plot, out)
 
 
-def _answer(answer: Answer, tradeoff: bool, as_json: bool, plot: str | None) -> None:
+def _answer(
+    answer: Answer, tradeoff: bool, as_json: bool, plot: str | None, out: str | None
+) -> None:
+    if out:
+        answer.export(out)
     if plot:
         answer.plot(plot)
     for warning in answer.warnings:
         log.warning(warning)
     data = answer.to_dict() | ({"tradeoff": answer.tradeoff()} if tradeoff else {})
     _print(data, as_json, lambda _: [(trade_off if tradeoff else switching_order)(answer)])
+
+
+@app.command()
+@with_flags(ArmingOptions, ClusterOptions)
+def arm(
+    table: Annotated[str, typer.Argument(help="A table, or the study that made it.")],
+    as_json: AsJson = False,
+    out: Con = None,
+    **options: Any,
+) -> None:
+    """Find the few fixed cuts that cover the most scenarios, and store them in the table."""
+    process.stop_cleanly_on_signals()
+    found = screening.arm(table, out=out, **options)
+    _print(found, as_json, lambda _: arming(table, found))
+    if found["errors"]:
+        raise typer.Exit(HAS_ERRORS)
 
 
 @app.command()
@@ -260,19 +291,21 @@ def groups(table: TablePath, top: Top = 10, as_json: AsJson = False) -> None:
 def schemes(
     table: TablePath, top: Top = 5, method: Method = None, xi: Xi = None, as_json: AsJson = False
 ) -> None:
-    """Find a few cuts that between them serve the most scenarios."""
+    """Count the cuts that are most often a scenario's very own plan. See also arm."""
     survey = survey_of(open_lookup(table), method, xi)
     records = cuts.schemes(survey, top)
-    title = f"Cuts that cover the {survey.subject}"
+    title = f"Cuts that are most often the very same as the {survey.subject}"
     _print(records, as_json, listings.schemes, title)
 
 
 @app.command()
 def export(
-    table: TablePath, out: Annotated[str, typer.Option(help="A .csv, .xlsx or .parquet file.")]
+    table: TablePath,
+    out: Annotated[str, typer.Option(help="A .csv, .xlsx, .parquet or .con file.")],
 ) -> None:
-    """Write one row for each plan."""
-    print(f"Wrote {screening.open_table(table).export(out):,} rows to {out}")
+    """Write one row for each plan, or a PSS/E contingency for each scheme and order."""
+    what = "contingencies" if out.lower().endswith(CONTINGENCIES) else "rows"
+    print(f"Wrote {screening.open_table(table).export(out):,} {what} to {out}")
 
 
 @app.command()

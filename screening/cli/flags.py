@@ -8,7 +8,9 @@ import typer
 from pydantic import BaseModel
 
 from screening.study.options import (
+    ArmingOptions,
     CaseOptions,
+    ClusterOptions,
     DispatchOptions,
     DynamicsOptions,
     EventOptions,
@@ -22,6 +24,8 @@ Command = TypeVar("Command", bound=Callable[..., None])
 _PANELS = {
     ScenarioOptions: "Scenarios",
     RunOptions: "Running",
+    ClusterOptions: "Running",
+    ArmingOptions: "Schemes",
     CaseOptions: "Case",
     SolverOptions: "Solver",
     DispatchOptions: "Case",

@@ -7,6 +7,7 @@ from typing import Any
 from scenarios.names import Names
 from screening.answers.data import AnswerData
 from screening.answers.tradeoff import winners
+from screening.views import con
 from screening.views.order import switching_order
 from solver.grid.equipment import Outage
 
@@ -34,6 +35,10 @@ class Answer(AnswerData):
 
         names, outage = self._source
         plot(self, names, outage, path)
+
+    def export(self, out: str | os.PathLike[str]) -> None:
+        """Write its scheme, the plan that `plot` draws and its remedies to a PSS/E `.con` file."""
+        con.write_con(con.of_answer(self, self._source[0]), self._source[0], out)
 
     def __str__(self) -> str:
         return "\n".join([switching_order(self), *(f"Warning: {w}" for w in self.warnings)])

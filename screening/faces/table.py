@@ -10,6 +10,8 @@ from screening.questions import cuts, groups, soundness, status, worst
 from screening.questions.survey import survey_of
 from screening.table.location import locate
 from screening.table.store import Store, open_store
+from screening.views import con
+from screening.views.output import CONTINGENCIES, SHEETS, check_output
 
 if TYPE_CHECKING:
     import xarray
@@ -107,11 +109,15 @@ class Table:
     def schemes(
         self, top: int = 5, *, method: str | None = None, xi: float | None = None
     ) -> list[dict[str, Any]]:
-        """A few cuts that between them give the plans of the most scenarios."""
+        """The cuts that are most often a scenario's very own plan. `arm` finds those to arm."""
         return cuts.schemes(survey_of(self._lookup, method, xi), top)
 
     def export(self, out: PathLike) -> int:
-        """Write a row for each plan to `.csv`, `.xlsx` or `.parquet`. Returns the rows written."""
+        """Write a row for each plan to `.csv`, `.xlsx` or `.parquet`; or the schemes, the
+        recommendations and the remedies to a PSS/E `.con` file. Returns how many were written."""
+        if check_output(out, (*SHEETS, *CONTINGENCIES)).suffix.lower() in CONTINGENCIES:
+            return con.write_con(con.of_table(self._lookup), self._lookup.names, out)
+
         from screening.views.export import export
 
         return export(survey_of(self._lookup), out)

@@ -1,4 +1,4 @@
-"""Which branches open most often, and which few cuts to arm."""
+"""Which branches open most often, and which cuts are most often the plan."""
 
 from collections import Counter
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from screening.errors import DamageError
+from screening.table import armed
 from screening.table.damage import find_damage
 from screening.table.location import Location
 from screening.table.store import FIRST_SEALED_FORMAT, Store, open_store, spare_store
@@ -23,15 +24,15 @@ def verify(location: Location) -> dict[str, Any]:
         store = spare_store(location) or open_store(location)
     found, version = list(find_damage(store)), store.attributes["format_version"]
     regions = map(store.region, {each.block for each in found if each.block})
-    unchecked = []
+    errors, unchecked = [*(each.error for each in found), *armed.find_damage(store)], []
     if store.seal is None:
         unchecked = [f"a table of format {version} {_UNCHECKED}"]
     elif store.first_format < FIRST_SEALED_FORMAT:
         unchecked = [f"its values had no checksums while it was of format {store.first_format}"]
     return {
         "format": version,
-        "sound": not found,
-        "damaged": [{"file": each.error.key, "fault": each.error.fault} for each in found],
+        "sound": not errors,
+        "damaged": [{"file": each.key, "fault": each.fault} for each in errors],
         "scenarios": math.prod(store.shape),
         "scenarios_damaged": sum(math.prod(s.stop - s.start for s in each) for each in regions),
         "unchecked": unchecked,

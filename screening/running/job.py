@@ -55,6 +55,11 @@ def solve(network: "Network", load: Dispatched, outage: Outage, settings: Settin
     return solve_scenario(network, load.demand_mva, load.intact, outage, settings)
 
 
+def require_version(version: str) -> None:
+    if fingerprint() != version:
+        raise ClusterError(f"it runs version {fingerprint()}, and the driver {version}")
+
+
 def sees(location: Location, claim: str) -> bool:
     """Whether this process sees the very table that the driver claimed."""
     try:
@@ -81,8 +86,7 @@ class StudyJob:
         return Network(self.study.grid)
 
     def start(self) -> None:
-        if fingerprint() != self.version:
-            raise ClusterError(f"it runs version {fingerprint()}, and the driver {self.version}")
+        require_version(self.version)
 
     def prepare(self, key: int) -> Dispatched | None:
         return None if key == MIXED else self._dispatch(key)

@@ -2,17 +2,29 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from scenarios.names import Names
+from screening.answers.data import OWN_CUT
 from screening.answers.interpret import Interpreter
+from screening.answers.schemes import Orders, with_orders
+from screening.errors import InputError
 from screening.faces.answer import Answer, as_answer
 from screening.running.given import resolve
 from screening.running.job import dispatch_load, solve
 from screening.study.definition import Case, make_settings
-from screening.study.options import PlanOptions
+from screening.study.events import make_actions
+from screening.study.options import EventSpec, PlanOptions, validate
 from screening.table.rows import to_rows
+from solver.grid.equipment import Outage
+from solver.remedy.results import Cut, Verdict
+from solver.results import Result
+from solver.settings import Settings
+
+if TYPE_CHECKING:
+    from screening.running.trial import Trial
 
 _REFINEMENTS = 8
 _MOST_XI = 120
@@ -24,31 +36,40 @@ def plan(
     outage: str | Iterable[str] | None = None,
     load: float | str = 1.0,
     tradeoff: bool = False,
+    open: str | Iterable[str] | None = None,
     **options: Any,
 ) -> Answer:
     """Plan the islands for one outage at one load.
 
     `case` is as for `screen`, or a table, whose case and options are then used. `load` is a scale
     factor, a file of bus loads, or a load state of that table. With `tradeoff`, values of ξ are
-    added until they show every plan that wins for some ξ. The options are the flags of
-    `islanding plan`, with `_` for `-`.
+    added until they show every plan that wins for some ξ. `open` is a cut of your own, which
+    is checked too, as the answer's `scheme`. The options are the flags of `islanding plan`, with
+    `_` for `-`.
     """
     names, chosen, _ = given = resolve(case, options, PlanOptions)
     settings = make_settings(chosen, names)
     tripped = given.outage(outage)
     load_name, demand_mva = given.demand(load)
+    cut = None if open is None else _own_cut(open, names, settings)
 
-    from solver.grid.network import Network  # Only now, so that bad input is refused at once.
+    # Only now, so that bad input is refused at once.
+    from screening.running.trial import Trial
+    from solver.grid.network import Network
 
     network = Network(names.grid)
     dispatched = dispatch_load(network, demand_mva, settings)
 
     def answer(xi: Iterable[float], in_time: bool = True) -> Answer:
         now = replace(settings, xi=tuple(xi), events=settings.events if in_time else None)
-        rows = to_rows([solve(network, dispatched, tripped, now)], names.grid, now)
+        result = solve(network, dispatched, tripped, now)
+        rows = to_rows([result], names.grid, now)
         interpreter = Interpreter(names, chosen.model_copy(update={"xi": list(now.xi)}))
         row = {name: values[0] for name, values in rows.items()}
         data = interpreter.answer(row, tripped, names.of(tripped), load_name)
+        if cut and in_time and not isinstance(dispatched.intact, str):
+            trial = Trial(network, demand_mva, dispatched.intact, tripped, now)
+            data = with_orders(data, _own_orders(trial, cut, result, interpreter), interpreter)
         return as_answer(data, names, tripped)
 
     if not tradeoff:
@@ -62,4 +83,29 @@ def plan(
         if not new or len(values) > _MOST_XI:
             break
         values.update(new)
-    return answer(shown) if settings.events else result
+    return answer(shown) if settings.events or cut else result
+
+
+def _own_cut(texts: str | Iterable[str], names: Names, settings: Settings) -> Cut:
+    if settings.verify == "none":
+        raise InputError("--open checks a cut, so it cannot go with --verify none")
+    spec = validate(EventSpec, {"open": texts if isinstance(texts, str) else list(texts)})
+    if not (cut := make_actions(spec, Outage(), names, np.zeros(0)).branches):
+        raise InputError("--open names no branch")
+    return cut
+
+
+def _own_orders(trial: "Trial", cut: Cut, result: Result, interpreter: Interpreter) -> Orders:
+    if not trial.steady.has_machines:
+        return Orders()
+    events = list(enumerate(result.events.by_place.items() if result.events else ()))
+    remedies = {
+        at: trial.remedy(place, cut, None, OWN_CUT, interpreter)
+        for at, (place, event) in events
+        if event.verdict in (Verdict.REMEDIED, Verdict.NO_REMEDY)
+    }
+    return Orders(
+        trial.plan(cut, OWN_CUT, interpreter),
+        {at: remedy for at, remedy in remedies.items() if remedy},
+        {at: trial.outcome(place, cut, interpreter) for at, (place, _) in events},
+    )

@@ -15,8 +15,9 @@ from screening.study.options import StudyOptions, validate
 from screening.table.claim import Claim
 from screening.table.create import create
 from screening.table.damage import repair
-from screening.table.growth import grow, sweep
+from screening.table.growth import grow
 from screening.table.location import locate
+from screening.table.shards import sweep
 from screening.table.store import BlockIndex, Store
 from screening.table.takeover import Takeover, take_over
 from solver.errors import log
@@ -71,7 +72,7 @@ def _make_ready(found: Takeover) -> Store | None:
         )
     if found.origins:
         return grow(store, found.study, found.description, found.origins)
-    sweep(store)
+    sweep(store.location, store.arrays.values())
     return store
 
 
@@ -79,8 +80,8 @@ def _fill(session: Session, study: Study, store: Store, redo: list[Status], mete
     if not (creator := store.attributes["created_by"]).endswith(fingerprint()):
         log.warning(f"the table was begun by {creator}, and will be finished by {fingerprint()}")
     to_do = meter.total - meter.done
+    session.host(StudyJob(study, store, session.held.key, fingerprint()))
     session.run(
-        StudyJob(study, store, session.held.key, fingerprint()),
         blocks_to_do(store, redo, lambda: _batch_size(study, to_do, meter.threads)),
         meter,
         _Collector(store, session.held),

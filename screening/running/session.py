@@ -10,7 +10,7 @@ from cluster.connect import Connection, ask_workers, connect
 from cluster.job import Block, ClusterError, Job, Timeouts
 from cluster.progress import Meter
 from cluster.queues import JobQueue, walltime_seconds
-from cluster.runner import run
+from cluster.runner import hosted
 from screening.errors import InputError, RunError
 from screening.installation import fingerprint
 from screening.running.job import sees
@@ -55,27 +55,21 @@ class Session(ExitStack):
                 "their results will be collected through the driver"
             )
 
-    def run(
-        self, job: Job, blocks: Iterable[Block], meter: Meter, on_stored: Callable[[Any], None]
-    ) -> None:
+    def host(self, job: Job) -> None:
+        """Bring the job to the workers, which keep it for every `run` of the session."""
         assert self._connection
-        client, check_workers = self._connection
+        timeouts, name = Timeouts(self._options.timeout), f"islanding-{self._location.address}"
+        self._run = self.enter_context(hosted(self._connection.client, job, timeouts, name))
 
+    def run(self, blocks: Iterable[Block], meter: Meter, on_stored: Callable[[Any], None]) -> None:
         def on_progress(items: int, threads: int) -> None:
+            assert self._connection
             self.held.check()
-            check_workers()
+            self._connection.check()
             meter.advance(items, threads)
             self.held.progress = {"computed": meter.done, "rate": meter.rate, "workers": threads}
 
-        run(
-            client,
-            job,
-            blocks,
-            on_stored=on_stored,
-            on_progress=on_progress,
-            timeouts=Timeouts(self._options.timeout),
-            name=f"islanding-{self._location.address}",
-        )
+        self._run(blocks, on_stored=on_stored, on_progress=on_progress)
 
     @contextmanager
     def before_work(self) -> Iterator[None]:

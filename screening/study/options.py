@@ -233,6 +233,26 @@ class RunOptions(ClusterOptions):
     overwrite: bool = _option(False, "Replace a table, unless it is this study's and unfinished.")
 
 
+class ArmingOptions(_Strict):
+    """What `arm` looks for."""
+
+    schemes: int = _option(5, "The most schemes to arm.", ge=1, le=50)
+    candidates: PathText = _option(
+        None, "Choose among the cuts in this file only: a .con file, a list or a sheet."
+    )
+    extra_shed: float = _option(
+        0.01,
+        "A scheme may lose this fraction of the load more than a scenario's own plan.",
+        ge=0,
+        le=1,
+    )
+    effort: float = _option(1.0, "Multiplies the number of cuts that are tried.", gt=0, le=100)
+
+
+class ArmOptions(ArmingOptions, ClusterOptions):
+    pass
+
+
 class SimulationOptions(DynamicsOptions, DispatchOptions, CaseOptions):
     pass
 

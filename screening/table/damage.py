@@ -1,15 +1,13 @@
 """Find what is damaged in a table, and repair it."""
 
-import json
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
 from screening.errors import DamageError
 from screening.study.definition import Study
 from screening.table.fixed import write_fixed
-from screening.table.metadata import ROOT, SPARE, copies_of, matches, of_arrays
+from screening.table.metadata import ROOT, SPARE, copies_of, matches, wrong_copies
 from screening.table.store import CREATING, BlockIndex, Store
 from solver.results import Status
 
@@ -50,14 +48,7 @@ def _sound_root(store: Store) -> bytes:
 
 
 def _wrong_metadata(store: Store) -> Iterator[DamageError]:
-    root = _sound_root(store)
-    arrays = of_arrays(root)
-    keys = [*arrays, *([ROOT, SPARE] if store.seal else [])]
-    for key, data in zip(keys, store.each(store.location.read, keys), strict=True):
-        with suppress(ValueError):
-            if data and (json.loads(data) == arrays[key] if key in arrays else data == root):
-                continue
-        fault = "the file is missing" if data is None else "it is not the table's metadata"
+    for key, fault in wrong_copies(store.location.read, _sound_root(store), store.seal and SPARE):
         yield DamageError(store.location.given, key, fault)
 
 

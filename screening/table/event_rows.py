@@ -22,7 +22,7 @@ def event_values(events: EventResults, grid: Grid) -> Iterator[tuple[str, tuple[
         yield "event_violations", place, _violations(each.check)
         if each.event.fault_bus >= 0:
             yield "event_fault_bus", place, grid.buses.number[each.event.fault_bus]
-        for name, value in _remedy_values(each.remedy, grid).items() if each.remedy else ():
+        for name, value in remedy_values(each.remedy, grid).items() if each.remedy else ():
             yield name, place, value
         outcomes = each.unaided, each.recommended, each.remedy.outcome if each.remedy else None
         for response, outcome in enumerate(outcomes):
@@ -34,7 +34,7 @@ def _violations(check: PlanCheck | None) -> int:
     return np.bitwise_or.reduce([island.violations for island in check.islands]) if check else -1
 
 
-def _remedy_values(remedy: Remedy, grid: Grid) -> dict[str, Any]:
+def remedy_values(remedy: Remedy, grid: Grid) -> dict[str, Any]:
     cut, tripped, shed_mw = (np.zeros(len(t)) for t in (grid.branches, grid.generators, grid.buses))
     cut[list(remedy.actions.branches)] = tripped[list(remedy.actions.generators)] = 1
     for bus, mw in remedy.actions.shed_mw:

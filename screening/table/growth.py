@@ -4,7 +4,6 @@ The new table's files are written beside the old one's, under other names. Then 
 root makes it the table, so a run that is killed leaves the one or the other, whole.
 """
 
-import re
 from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
@@ -16,11 +15,11 @@ from screening.table.create import root_of
 from screening.table.fixed import write_fixed
 from screening.table.lists import Origins
 from screening.table.metadata import ROOT, copies_of
+from screening.table.shards import sweep
 from screening.table.store import BlockIndex, Store, store_of
 from solver.arrays import Ints
 from solver.results import Status
 
-_SHARD = re.compile(r"(c\.)?\d+(\.\d+)*")
 _WIDEST_GAP = 4
 """Rows that are closer than this are read together."""
 
@@ -29,21 +28,13 @@ def grow(old: Store, study: Study, description: Mapping[str, Any], origins: Orig
     """Blocks of `old` that are damaged must have been cleared."""
     root = root_of(study, description, old)
     new = store_of(old.location, root)
-    sweep(old)
+    sweep(old.location, old.arrays.values())
     write_fixed(new, study)
     for block in new.blocks():
         _copy_block(old, new, block, origins)
     new.write({ROOT: root, **copies_of(root)})
-    sweep(new)
+    sweep(new.location, new.arrays.values())
     return new
-
-
-def sweep(store: Store) -> None:
-    """Remove the shards of the table that this one grew from, or began to grow into."""
-    for name, array in store.arrays.items():
-        for entry in store.location.entries(name):
-            if _SHARD.fullmatch(entry) and entry.startswith("c.") == array.bare_keys:
-                store.location.remove(f"{name}/{entry}")
 
 
 def _copy_block(old: Store, new: Store, block: BlockIndex, origins: Origins) -> None:

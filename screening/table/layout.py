@@ -36,10 +36,7 @@ def lay_out(study: Study) -> list[tuple[Variable, ShardedArray]]:
     for each in [*fixed_variables(study.settings), *results]:
         shape = tuple(size[dim] for dim in each.dims)
         if each.dims[:2] == SCENARIO:
-            shard, chunk = (
-                block,
-                _chunk(block, min(_CHUNK_BYTES // row_bytes(each, 2), _CHUNK_ROWS)),
-            )
+            shard, chunk = block, chunk_of(block, row_bytes(each, 2))
         else:
             rows = min(max(8 * _CHUNK_BYTES // row_bytes(each, 1), 1), shape[0])
             rows = min(rows, _CHUNK_ROWS) if each.dtype == "text" else rows
@@ -68,7 +65,8 @@ def _aligned(extent: float) -> int:
     return step * math.ceil(extent / step)
 
 
-def _chunk(block: tuple[int, ...], scenarios: int) -> tuple[int, ...]:
+def chunk_of(block: tuple[int, ...], scenario_bytes: int) -> tuple[int, ...]:
+    scenarios = min(_CHUNK_BYTES // scenario_bytes, _CHUNK_ROWS)
     outages = _largest_divisor(block[1], scenarios)
     return _largest_divisor(block[0], scenarios // outages if outages == block[1] else 1), outages
 

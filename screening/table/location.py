@@ -32,7 +32,8 @@ class Folder:
 
     def read(self, key: str) -> bytes | None:
         try:
-            return (self._root / key).read_bytes()
+            with open(f"{self.address}/{key}", "rb") as file:  # noqa: PTH123
+                return file.read()
         except (FileNotFoundError, NotADirectoryError):
             return None
 
@@ -60,6 +61,9 @@ class Folder:
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         path.unlink(missing_ok=True)
+
+    def within(self, folder: str) -> "Folder":
+        return Folder(f"{self.address}/{folder}")
 
     def entries(self, folder: str = "") -> list[str]:
         if self._root.is_file():
@@ -140,6 +144,9 @@ class Bucket:
     def remove(self, key: str) -> None:
         with suppress(FileNotFoundError):
             self._call("rm", key, recursive=True)
+
+    def within(self, folder: str) -> "Bucket":
+        return Bucket(f"{self.address}/{folder}")
 
     def entries(self, folder: str = "") -> list[str]:
         try:

@@ -3,7 +3,8 @@
 import hashlib
 import json
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from screening.table.schema import Variable
@@ -56,7 +57,20 @@ def of_arrays(root: bytes) -> dict[str, dict[str, Any]]:
     return {f"{name}/{ROOT}": each for name, each in described.items()}
 
 
-def copies_of(root: bytes) -> dict[str, bytes]:
+def copies_of(root: bytes, spare: str = SPARE) -> dict[str, bytes]:
     """The files that repeat what a sealed root says."""
     own = {key: json.dumps(each, indent=2).encode() for key, each in of_arrays(root).items()}
-    return own | {SPARE: root}
+    return own | {spare: root}
+
+
+def wrong_copies(
+    read: Callable[[str], bytes | None], root: bytes, spare: str | None
+) -> Iterator[tuple[str, str]]:
+    """The key of each file that does not repeat what the root says, and its fault."""
+    arrays = of_arrays(root)
+    for key in [*arrays, *([ROOT, spare] if spare else [])]:
+        data = read(key)
+        with suppress(ValueError):
+            if data and (json.loads(data) == arrays[key] if key in arrays else data == root):
+                continue
+        yield key, "the file is missing" if data is None else "it is not the table's metadata"

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from screening.table.event_rows import event_values
-from screening.table.schema import OF_ISLAND, RECOMMENDED, result_variables, sizes
+from screening.table.schema import DTYPES, OF_ISLAND, RECOMMENDED, result_variables, sizes
 from solver.arrays import Ints
 from solver.coherency.results import Coherency
 from solver.flow.results import State
 from solver.grid.equipment import Grid
-from solver.islanding.results import INADMISSIBLE, Mark
-from solver.remedy.results import Plans
+from solver.islanding.results import INADMISSIBLE, Mark, Scores
+from solver.remedy.results import Plans, Split
 from solver.results import Result
 from solver.security.results import PlanCheck
 from solver.settings import Settings
@@ -34,7 +34,9 @@ def to_rows(results: Sequence[Result], grid: Grid, settings: Settings) -> Rows:
     for position, result in enumerate(results):
         row: dict = {"status": result.status, "message": result.message}
         if result.state:
-            row |= _operating_point(result, result.state, grid)
+            row |= _losses(result) | _operating_point(result.state, grid)
+        if result.already_broken and settings.verify != "none":
+            row |= {f"already_broken_{k}": v for k, v in result.already_broken._asdict().items()}
         if result.coherency:
             row |= _coherency(result.coherency, grid)
         if result.plans:
@@ -46,13 +48,35 @@ def to_rows(results: Sequence[Result], grid: Grid, settings: Settings) -> Rows:
     return rows
 
 
-def _operating_point(result: Result, state: State, grid: Grid) -> dict:
-    blank = np.where(state.live, 0.0, np.nan)
+def _losses(result: Result) -> dict:
     return {
         "flags": result.flags,
-        "total_load_mw": state.load_mva.real.sum(),
         "detached_load_mw": result.detached_load_mw,
         "detached_generation_mw": result.detached_generation_mw,
+    }
+
+
+def split_row(split: Split, state: State, coherency: Coherency | None, grid: Grid) -> Row:
+    """A scenario's values with a given cut in the place of its recommendation."""
+    values = {name: column[0] for name, column in _checks([split.check], grid).items()}
+    values |= _set_points(split.check, grid)
+    values["served_mw"][split.dead] = 0.0
+    if split.scores:
+        values |= {name: column[0] for name, column in _scores(split.scores).items()}
+    values |= {
+        "bus_island": split.bus_island,
+        "load_shed_mw": split.load_lost_mw,
+        "marks": split.marks | Mark.SET_BY_OPF * split.check.set_by_opf,
+    }
+    row = _operating_point(state, grid) | (_coherency(coherency, grid) if coherency else {})
+    row |= {RECOMMENDED + name: value for name, value in values.items()}
+    return {name: np.asarray(value, DTYPES.get(name)) for name, value in row.items()}
+
+
+def _operating_point(state: State, grid: Grid) -> dict:
+    blank = np.where(state.live, 0.0, np.nan)
+    return {
+        "total_load_mw": state.load_mva.real.sum(),
         "prior_shed_mw": state.shed_mw,
         "vm_pu": np.abs(state.voltage) + blank,
         "va_deg": np.angle(state.voltage, deg=True) + blank,
@@ -73,10 +97,8 @@ def _coherency(coherency: Coherency, grid: Grid) -> dict:
     }
 
 
-def _plans(plans: Plans, xi: np.ndarray, grid: Grid, settings: Settings) -> dict:
-    scores = plans.scores
-    by_plan = {
-        "bus_island": plans.bus_island,
+def _scores(scores: Scores) -> dict[str, np.ndarray]:
+    return {
         "imbalance_mw": np.sqrt(scores.f),
         "relaxed_noncoherency": scores.h,
         "noncoherency": scores.noncoherency,
@@ -85,6 +107,11 @@ def _plans(plans: Plans, xi: np.ndarray, grid: Grid, settings: Settings) -> dict
         "branches_opened": scores.branches_opened,
         "cut_flow_mw": scores.cut_flow_mw,
     }
+
+
+def _plans(plans: Plans, xi: np.ndarray, grid: Grid, settings: Settings) -> dict:
+    scores = plans.scores
+    by_plan = {"bus_island": plans.bus_island, **_scores(scores)}
     row: dict = {}
     if check := plans.recommended_check:
         values = {name: column[plans.recommended] for name, column in by_plan.items()}

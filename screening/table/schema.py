@@ -10,7 +10,7 @@ from solver.dynamics.results import Failure
 from solver.flags import Flag
 from solver.grid.equipment import Grid, Outage
 from solver.islanding.results import Mark
-from solver.remedy.results import Verdict
+from solver.remedy.results import Miss, Verdict
 from solver.results import Status
 from solver.security.results import Violation
 from solver.settings import Settings
@@ -142,6 +142,11 @@ OF_ISLAND = _variables(  # One for each field of `IslandCheck`, in its order.
     ("island_loading_branch", "island", "i4", "1", "index along branch of the worst loading"),
 )
 
+_ALREADY_BROKEN = _variables(
+    ("already_broken_vm_pu", "bus", "f4", "pu", "voltage with no outage, where it is past a limit"),
+    ("already_broken_loading_pct", "branch", "f4", "percent", "the same of the branch's loading"),
+)
+
 _OF_CHECK = _variables(
     ("secure", "", "i1", "1", "1 if every island is secure, 0 if not, -1 if there is no plan"),
     ("load_shed_mw", "", "f4", "MW", "load shed in all islands; NaN if one has no solution"),
@@ -201,6 +206,18 @@ OF_EVENT = _variables(
     ("remedy_latest_s", "", "f4", "s", "longest delay after clearing at which it works"),
 )
 
+_OF_ARMING = _variables(
+    ("use", "", "i1", "1", "index along scheme of the one to use; -1 if none covers"),
+    ("miss", "scheme", "i1", "1", "why the scheme does not cover; -1 if not tried", Miss),
+    ("load_lost_mw", "scheme", "f4", "MW", "load that the scheme loses, where it covers"),
+)
+
+_OF_ARMED_SCENARIO = _variables(
+    ("rocof_hz_s", "scheme", "f4", "Hz s-1", "the fastest island's, where the scheme covers"),
+    ("orders_json", "", "text", "1", "the switching orders of the schemes to use, as JSON"),
+    ("error", "", "text", "1", "why the schemes could not be tried"),
+)
+
 _STATUS = Variable("status", SCENARIO, "i1", "1", "outcome; written after all else", Status)
 # fmt: on
 
@@ -221,12 +238,18 @@ def result_variables(settings: Settings) -> list[Variable]:
         *_under((*EVENT, "response"), OF_OUTCOME, OUTCOME),
     ]
     return [
-        *_under(SCENARIO, _OF_SCENARIO),
+        *_under(SCENARIO, [*_OF_SCENARIO, *(_ALREADY_BROKEN if checked else ())]),
         *_under((*SCENARIO, "method", "xi"), of_methods),
         *_under(SCENARIO, recommended, RECOMMENDED),
         *(in_time if settings.events else ()),
         _STATUS,
     ]
+
+
+def armed_variables(has_events: bool) -> list[Variable]:
+    """What `arm` stores, in a group of its own."""
+    in_time = _under(EVENT, _OF_ARMING, "event_") if has_events else []
+    return [*_under(SCENARIO, [*_OF_ARMING, *_OF_ARMED_SCENARIO]), *in_time]
 
 
 def outage_of(elements: list[int], branches: int) -> Outage:
@@ -257,3 +280,6 @@ def sizes(grid: Grid, settings: Settings) -> dict[str, int]:
         "place": events.places if events else 0,
         "response": len(RESPONSES),
     }
+
+
+DTYPES = {each.name: each.numpy_dtype for each in result_variables(Settings())}

@@ -9,7 +9,8 @@ which other readers skip, ties the file to its name and its table.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -23,6 +24,7 @@ from screening.errors import DamageError
 from screening.table.location import Location, RangeReader
 
 _ABSENT = 2**64 - 1
+_SHARD_NAME = re.compile(r"(c\.)?\d+(\.\d+)*")
 _LEVEL = 3
 _BLOSC = Blosc("zstd", _LEVEL, Blosc.SHUFFLE)
 _CRC_BYTES = 4
@@ -241,6 +243,14 @@ class ShardedArray:
             return flat.reshape(self.chunk)
         except _UNREADABLE:
             raise _Flaw("a chunk cannot be decoded") from None
+
+
+def sweep(location: Location, arrays: Iterable[ShardedArray]) -> None:
+    """Remove the shards under the other kind of name: of what these replaced, or were to become."""
+    for array in arrays:
+        for entry in location.entries(array.name):
+            if _SHARD_NAME.fullmatch(entry) and entry.startswith("c.") == array.bare_keys:
+                location.remove(f"{array.name}/{entry}")
 
 
 def _crc(data: bytes) -> bytes:

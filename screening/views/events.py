@@ -2,7 +2,15 @@
 
 from screening.answers.data import AnswerData, Event, Outcome, Remedy
 from screening.answers.events import severity
-from screening.views.outcome import fault_of, figures, named_buses, numbered, remarks, steps_of
+from screening.views.outcome import (
+    fault_of,
+    figures,
+    named_buses,
+    numbered,
+    remarks,
+    scheme_title,
+    steps_of,
+)
 from screening.views.text import wrap
 
 VERDICTS = {
@@ -18,7 +26,7 @@ def event_sections(answer: AnswerData) -> list[list[str]]:
     if answer.clearing_s and not answer.events:
         return [["No fault and no outage: no split needed."]]
     return [
-        _event(event, answer.bus_names)
+        _event(event, answer.bus_names) + _scheme(event, answer)
         for event in sorted(answer.events, key=severity, reverse=True)
     ]
 
@@ -41,6 +49,20 @@ def _event(event: Event, bus_names: dict[int, str]) -> list[str]:
         lines += _outcome("With the recommended plan", event.recommended) + remarks(
             event.recommended
         )
+    return lines
+
+
+def _scheme(event: Event, answer: AnswerData) -> list[str]:
+    lines, scheme = [], event.scheme
+    if event.own_cut:
+        lines += _outcome("With your own cut", event.own_cut) + remarks(event.own_cut)
+    if scheme:
+        title = f"{scheme_title(str(scheme.name))} saves it, within {scheme.latest_s:.2f} s:"
+        return [*lines, f"  {title}", *(f"  {line}" for line in _remedy(scheme, answer.bus_names))]
+    if event.unaided.survives is False and event.own_cut:
+        lines.append("  No tripping or shedding was found that makes your own cut a remedy")
+    elif event.unaided.survives is False and answer.armed:
+        lines.append("  No armed scheme covers it")
     return lines
 
 

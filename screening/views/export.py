@@ -16,7 +16,7 @@ from screening.questions.events import has_events
 from screening.questions.scan import scan
 from screening.questions.survey import Survey
 from screening.table.schema import OF_EVENT, OUTCOME, RECOMMENDED, RESPONSES
-from screening.views.output import check_output, writing
+from screening.views.output import SHEETS, check_output, writing
 from solver.dynamics.results import Failure
 from solver.errors import InputError
 from solver.flags import Flag
@@ -48,7 +48,7 @@ _SAFE_TEXT = re.compile(
 
 
 def export(survey: Survey, out: str | os.PathLike[str]) -> int:
-    path = check_output(out, (".csv", ".xlsx", ".parquet"))
+    path = check_output(out, SHEETS)
     kind = path.suffix.lower()
     tables = _tables(survey, _as_spreadsheet_text if kind == ".csv" else str)
     with writing(path) as partial, partial.open("wb") as file:

@@ -48,7 +48,13 @@ def soundness(name: str, found: dict[str, Any]) -> list[str]:
     lines += [f"  {each['file']}: {each['fault']}" for each in damaged[:_FILES_LISTED]]
     lines += ["  and more; --json lists them all"] * (len(damaged) > _FILES_LISTED)
     repair = f"To repair it, run the screen command that made it again. That solves {lost} anew."
-    return [*lines, *wrap(repair), *limits]
+    in_schemes = [each["file"].startswith("armed/") for each in damaged]
+    lines += wrap(repair) * (not all(in_schemes))
+    return [
+        *lines,
+        *["To repair its schemes, run the arm command again."] * any(in_schemes),
+        *limits,
+    ]
 
 
 def _example(record: dict[str, Any]) -> str:
@@ -126,7 +132,7 @@ def schemes(records: Records) -> list[str]:
             f"   {count(each['scenarios'], 'scenario')} ({each['share']:.1%}){secure}; "
             f"{each['cumulative_share']:.1%} so far"
         )
-    return lines
+    return [*lines, "A cut is secure in many more scenarios than these: islanding arm tries them."]
 
 
 def estimate(figures: Any, loads: int, outages: int) -> list[str]:

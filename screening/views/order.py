@@ -3,10 +3,12 @@
 from itertools import groupby
 
 from screening.answers.data import AnswerData, Match, Plan
+from screening.answers.outcomes import some
 from screening.answers.tradeoff import winners
 from screening.views.events import event_sections
-from screening.views.outcome import named_buses, numbered
+from screening.views.outcome import named_buses, numbered, scheme_title
 from screening.views.text import bus_list, columns, number, verdict, wrap
+from solver.security.results import LOADING_TOLERANCE_PCT, VOLTAGE_TOLERANCE_PU
 
 _MARKS = {
     "references_shared": "does not separate the references",
@@ -20,8 +22,16 @@ _MARKS = {
 
 def switching_order(answer: AnswerData) -> str:
     sections = [_lead(answer)]
+    if answer.scheme:
+        sections.append(_order(answer.scheme, answer.bus_names))
+    elif answer.armed and answer.recommended:
+        sections.append(["No armed scheme covers this scenario."])
     if answer.recommended:
         sections.append(_order(answer.recommended, answer.bus_names))
+    if answer.scheme and answer.recommended:
+        sections.append(_side_by_side([answer.scheme, answer.recommended]))
+    if answer.would_help:
+        sections.append(_advice(answer))
     if len(answer.plans) == 1:
         sections.append(_order(answer.plans[0], answer.bus_names))
     if answer.plans:
@@ -93,7 +103,41 @@ def _scenario(answer: AnswerData) -> list[str]:
         lines += wrap("Flags: " + ", ".join(flag.replace("_", " ") for flag in answer.flags))
     if answer.detached_buses:
         lines += wrap(f"Detached buses: {bus_list(answer.detached_buses)}")
+    if answer.already_broken:
+        tolerance = f"{LOADING_TOLERANCE_PCT:g} points or {VOLTAGE_TOLERANCE_PU:g} pu"
+        lines.append(f"Past a limit even with no outage, so counted only if {tolerance} worse:")
+        lines += wrap(some(answer.already_broken), "  ", "")
     return lines
+
+
+def _advice(answer: AnswerData) -> list[str]:
+    return [
+        "What may help:",
+        *(line for each in answer.would_help for line in wrap(f"- {each}", "  ")),
+    ]
+
+
+def _side_by_side(plans: list[Plan]) -> list[str]:
+    rows = [
+        (
+            *(plan.name or "recommended", verdict(plan.secure)),
+            *(str(len(plan.islands)), str(len(plan.cut)), number(plan.load_shed_mw)),
+            number(max(abs(each.rocof_hz_s) for each in plan.checks), ".2f"),
+            *(number(plan.noncoherency, ".4f"), str(len(plan.parted))),
+        )
+        for plan in plans
+    ]
+    header = (
+        "",
+        "verdict",
+        "islands",
+        "opens",
+        "shed MW",
+        "Hz/s",
+        "non-coherency",
+        "machines parted",
+    )
+    return columns(header, rows, left=2)
 
 
 def _coherency(answer: AnswerData) -> list[str]:
@@ -125,13 +169,15 @@ def _matched(match: Match) -> list[str]:
 
 
 def title_of(plan: Plan) -> str:
+    if plan.name:
+        return scheme_title(plan.name)
     return "Recommended" if plan.xi is None else f"Method {plan.method} at ξ = {plan.xi:g}"
 
 
 def _order(plan: Plan, bus_names: dict[int, str]) -> list[str]:
     title = title_of(plan)
     lines = [f"{title}: {verdict(plan.secure)}" if plan.checks else title]
-    if plan.xi is None and not plan.secure:
+    if plan.method == "recommended" and not plan.secure:
         lines.append(
             "  No secure plan was found within the coherency margin. This is the least bad."
         )
@@ -154,7 +200,15 @@ def _order(plan: Plan, bus_names: dict[int, str]) -> list[str]:
     lines.append("")
     for k, buses in enumerate(plan.islands, 1):
         lines += wrap(f"Island {k}: buses {bus_list(buses)}", "  ")
-    lines.append(f"  Imbalance {plan.imbalance_mw:,.1f} MW, non-coherency {plan.noncoherency:.4f}")
+    if plan.dead_buses:
+        lines += wrap(f"Dead, with no machine: buses {bus_list(plan.dead_buses)}", "  ")
+    if plan.name and plan.parted:
+        lines += wrap(
+            f"Parted from their coherent group: machines at {bus_list(plan.parted)}", "  "
+        )
+    if plan.imbalance_mw is not None:
+        scores = f"{plan.imbalance_mw:,.1f} MW, non-coherency {plan.noncoherency:.4f}"
+        lines.append(f"  Imbalance {scores}")
     return lines
 
 
@@ -163,7 +217,8 @@ def _shedding(plan: Plan) -> list[str]:
         return ["an unknown load: an island has no solution"]
     if "set_by_opf" in plan.marks and plan.shed_by_bus_mw:
         return [f"{mw:,.1f}\0MW\0at\0bus\0{bus}" for bus, mw in plan.shed_by_bus_mw.items()]
-    return [
+    dead_mw = sum(plan.shed_by_bus_mw.get(bus, 0.0) for bus in plan.dead_buses)
+    return [f"{dead_mw:,.1f} MW at the dead buses"] * (dead_mw > 0) + [
         f"{shed:,.1f} MW in island {k} ({shed / max(island.load_mw, shed):.1%} of each load)"
         for k, island in enumerate(plan.checks, 1)
         if (shed := island.load_shed_mw or 0) >= 0.005

@@ -1,12 +1,16 @@
 """The outcome of a simulation, as text."""
 
 from scenarios.names import buses_in
-from screening.answers.data import Outcome, Plan, Remedy, SimulationData
+from screening.answers.data import OWN_CUT, Outcome, Plan, Remedy, SimulationData
 from screening.views.text import bus_list, columns, number, wrap
 
 
 def survival(survives: bool | None) -> str:
     return {True: "survives", False: "DOES NOT SURVIVE", None: "UNKNOWN"}[survives]
+
+
+def scheme_title(name: str) -> str:
+    return "Your own cut" if name == OWN_CUT else f"Armed scheme {name}"
 
 
 def fault_of(bus: int | None, clearing_s: float) -> str:

@@ -8,6 +8,8 @@ from pathlib import Path
 from solver.errors import InputError
 
 PICTURES = (".png", ".svg", ".pdf")
+CONTINGENCIES = (".con",)
+SHEETS = (".csv", ".xlsx", ".parquet")
 TRACES = (".csv", ".parquet")
 
 

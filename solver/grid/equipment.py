@@ -158,7 +158,7 @@ class Capability:
 
 @dataclass(frozen=True)
 class Labelling:
-    """What a case says of its buses that no result depends on. Each may be empty."""
+    """What a case says of its buses that no power flow depends on. Each may be empty."""
 
     names: tuple[str, ...] = ()
     zones: tuple[int, ...] = ()

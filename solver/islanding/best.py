@@ -34,6 +34,10 @@ class Pool:
         admissible = terms[:, BROKEN] == 0
         return cls(graph, plans[admissible], terms[admissible], exact)
 
+    def with_more(self, plans: Labels) -> "Pool":
+        distinct = {plan.tobytes(): plan for plan in (*self.plans, *plans)}
+        return Pool.of(self.graph, np.array([*distinct.values()]))
+
     def lowest(self, xi: Floats) -> Ints:
         """The plan of least J at each ξ. Ties go to the plan that opens fewer branches."""
         objective = np.outer(xi, self.terms[:, F]) + self.terms[:, H]
@@ -42,21 +46,13 @@ class Pool:
         return np.where(tied, self.terms[:, OPENED], np.inf).argmin(axis=1)
 
 
-def search(
-    graph: Graph,
-    xi: Floats,
-    seeds: Labels,
-    effort: float,
-    seed: int,
-    exact_limit: int | None = None,
-) -> Pool:
-    """Find the plans of least J. `seeds` are connected plans by node to start from, if any."""
+def every_plan(graph: Graph, effort: float) -> Pool | None:
+    """None if they are too many to list. Raises `NoPlanError` if there is provably none."""
     if reason := obstacle(graph):
         raise NoPlanError(f"impossible: {reason}")
-    limit = int(EXACT_LIMIT * min(max(effort, 1), 50)) if exact_limit is None else exact_limit
-    plans = all_plans(graph, limit)
+    plans = all_plans(graph, int(EXACT_LIMIT * min(max(effort, 1), 50)))
     if plans is None:
-        return Pool.of(graph, np.concatenate([seeds, _anneal(graph, xi, seeds, effort, seed)]))
+        return None
     pool = Pool.of(graph, plans, exact=True)
     if not len(pool.plans):
         raise NoPlanError(f"impossible: each of the {len(plans):,} plans breaks a constraint")
@@ -68,16 +64,15 @@ def steps_for(graph: Graph, effort: float) -> int:
     return int(_STEPS * effort * max(graph.size / 100, 1) ** 0.5) + 1
 
 
-def _anneal(graph: Graph, xi: Floats, seeds: Labels, effort: float, seed: int) -> Labels:
-    """Two runs for each ξ, from the best plan so far. All share one archive."""
+def search(graph: Graph, xi: Floats, seeds: Labels, effort: float, seed: int) -> Pool:
+    """Anneal for the least J, from `seeds`, which are connected plans by node, if there are any.
+
+    Each ξ has two runs, from the best plan so far. All share one archive.
+    """
     aims = np.zeros((len(xi) + 1, TERMS))
     aims[:-1, F], aims[:-1, H], aims[-1, Q] = xi, 1.0, 1.0
-    archive, rng = Archive.of(graph, aims), np.random.default_rng(seed)
-    steps = steps_for(graph, effort)
-    for plan in seeds:
-        anneal(graph, plan, Schedule(aims[0], 1.0, 1.0, 0, 0), archive)
-    if not len(archive.found):
-        _find_admissible(graph, seeds, steps, rng, archive)
+    steps, rng = steps_for(graph, effort), np.random.default_rng(seed)
+    archive = admissible_archive(graph, aims, seeds, steps, rng)
 
     # With few values of ξ there is less to share, so each gets more runs.
     rounds = max(1, 4 // len(xi))
@@ -88,20 +83,25 @@ def _anneal(graph: Graph, xi: Floats, seeds: Labels, effort: float, seed: int) -
             weights[BROKEN], weights[OPENED] = barrier * scale, 1e-4 * scale
             schedule = Schedule(weights, heat * scale, 0.0007 * scale, steps, next_seed(rng))
             anneal(graph, archive.plans[aim], schedule, archive)
-    return archive.found
+    return Pool.of(graph, np.concatenate([seeds, archive.found]))
 
 
-def _find_admissible(
-    graph: Graph, seeds: Labels, steps: int, rng: np.random.Generator, archive: Archive
-) -> None:
-    weights = np.zeros(TERMS)
+def admissible_archive(
+    graph: Graph, aims: Floats, seeds: Labels, steps: int, rng: np.random.Generator
+) -> Archive:
+    """The best of the seeds for each aim; or if all break a constraint, a plan that does not."""
+    archive, weights = Archive.of(graph, aims), np.zeros(TERMS)
     weights[BROKEN] = 1.0
+    for plan in seeds:
+        anneal(graph, plan, Schedule(weights, 1.0, 1.0, 0, 0), archive)
+    if len(archive.found):
+        return archive
     for attempt in range(_ATTEMPTS):
         like = seeds[attempt % len(seeds)] if len(seeds) else np.zeros(graph.size, np.int8)
         schedule = Schedule(weights, 0.3 + 0.1 * attempt, 0.1, 2 * steps, next_seed(rng))
         anneal(graph, tied_plan(graph, like, rng), schedule, archive)
         if len(archive.found):
-            return
+            return archive
     raise NoPlanError(
         "none found: the search met no plan within the constraints, though one may exist; "
         "raise the effort or relax a constraint"

@@ -28,7 +28,7 @@ def spectral_plan(problem: Problem, stiffness: Floats, inertia: Floats) -> tuple
         side = separate(problem, inside, site[leaving], site[staying], *anchors)
         repaired |= bool((side[site] != leaving).any())
         island[side] = new
-    return _match_references(problem, island), repaired
+    return match_references(problem, island), repaired
 
 
 def _bisect(coupling: Floats, mass: Floats, group: Bools) -> tuple[float, Bools]:
@@ -47,7 +47,7 @@ def _bisect(coupling: Floats, mass: Floats, group: Bools) -> tuple[float, Bools]
     return float(values[1]), half
 
 
-def _match_references(problem: Problem, island: Labels) -> Labels:
+def match_references(problem: Problem, island: Labels) -> Labels:
     """Number the islands after their references; if two share one, to minimise ‖L − Lg‖."""
     number = np.empty(problem.islands, np.int8)
     if len(set(island[problem.references])) == problem.islands:

@@ -7,6 +7,7 @@ from solver.coherency.results import Coherency
 from solver.flags import Flag
 from solver.flow.powerflow import restrict
 from solver.flow.results import State
+from solver.grid.network import Network
 from solver.islanding.anneal import Archive, Schedule, anneal
 from solver.islanding.best import steps_for
 from solver.islanding.graph import (
@@ -26,18 +27,23 @@ from solver.islanding.graph import (
 from solver.islanding.mincut import separate
 from solver.islanding.posing import on_grid, pose, rules_of
 from solver.islanding.rules import obstacle
+from solver.remedy.results import Cut
 from solver.remedy.scene import Scene
 from solver.security.checks import Checker
 
 
-def cuts_between(scene: Scene, state: State, island: Bools, group: Ints) -> list[tuple[int, ...]]:
+def cut_of(network: Network, state: State, plan: Labels) -> Cut:
+    apart = plan[network.from_bus] != plan[network.to_bus]
+    return tuple(np.flatnonzero(state.closed & apart).tolist())
+
+
+def cuts_between(scene: Scene, state: State, island: Bools, group: Ints) -> list[Cut]:
     """Each parts the generators of `group` from the other machines of their island, in two."""
     key = island.tobytes(), state.running.tobytes(), np.sort(group).tobytes()
     if key not in scene.cuts:
         network, state = scene.network, restrict(scene.network, state, island)
         plans = on_grid(state, _plans(scene, state, group))
-        apart = state.closed & (plans[:, network.from_bus] != plans[:, network.to_bus])
-        scene.cuts[key] = [*dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in apart)]
+        scene.cuts[key] = [*dict.fromkeys(cut_of(network, state, plan) for plan in plans)]
     return scene.cuts[key]
 
 
@@ -52,7 +58,7 @@ def _plans(scene: Scene, state: State, group: Ints) -> Labels:
     groups = Coherency(machines, heaviest, sides, np.zeros((0, 0)), np.zeros(0), Flag(0))
 
     problem = pose(network, state, scene.flows_mva, groups)
-    balance = Checker(network, state, scene.flows_mva * state.closed, settings.limits).balance()
+    balance = Checker(network, state, scene.flows_mva * state.closed, scene.bounds).balance()
     graph = contract(problem, rules_of(network, state, settings.constraints), balance)
     if obstacle(graph._replace(max_cut=len(graph.tail))):
         return np.zeros((0, problem.size), np.int8)

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from solver.arrays import Labels
 from solver.dynamics.plants import equip
 from solver.dynamics.results import Actions, Event, Failure
 from solver.dynamics.run import Run
@@ -13,11 +12,13 @@ from solver.dynamics.system import System, start_system
 from solver.flow.results import State
 from solver.grid.equipment import Outage
 from solver.grid.network import Network
+from solver.remedy.cuts import cut_of
 from solver.remedy.deadline import window
 from solver.remedy.places import events_of
-from solver.remedy.results import EventResult, EventResults, Plans, Remedy
+from solver.remedy.results import Cut, EventResult, EventResults, Plans, Remedy
 from solver.remedy.scene import Scene
-from solver.remedy.search import find_remedy
+from solver.remedy.search import Tried, find_remedy
+from solver.security.results import PlanCheck
 from solver.settings import Dynamics, Settings
 from solver.stopwatch import stage
 
@@ -34,7 +35,10 @@ def study_events(
     assert settings.events
     system = system_at(network, intact, settings.events.dynamics)
     scene = Scene(system, outage, settings)
-    recommended = order_of(network, state, plans) if state and plans else None
+    recommended = None
+    if state and plans and plans.recommended_check:
+        cut = cut_of(network, state, plans.bus_island[plans.recommended])
+        recommended = order_of(network, state, cut, plans.recommended_check)
     seeds = [*filter(None, [recommended]), *_cuts_of(network, state, plans)]
     results = {
         place: _study(scene, event, recommended, seeds, settings.events.dynamics)
@@ -71,35 +75,32 @@ def _study(
         found = find_remedy(scene, cleared, unaided, seeds, dynamics.delay_s)
     if found is None:
         return EventResult(event, unaided, planned, None)
+    return EventResult(event, unaided, planned, as_remedy(scene, cleared, found, dynamics))
+
+
+def as_remedy(scene: Scene, cleared: Run, found: Tried, dynamics: Dynamics) -> Remedy:
+    """With the delays at which it works, and its steady state."""
     with stage("deadlines"):
         earliest_s, latest_s = window(
             lambda delay_s: not cleared.try_out(found.actions, delay_s, "when decided").failures,
             dynamics.delay_s,
-            (dynamics.duration_s - event.clearing_s) / 2,
+            round(dynamics.duration_s - cleared.time_s, 9) / 2,
         )
     check = scene.check(found.actions)
     further_mw = (
         np.maximum(check.load_shed_mw - found.outcome.relay_shed_mw, 0) if check else np.nan
     )
-    remedy = Remedy(found.actions, found.outcome, check, further_mw, earliest_s, latest_s)
-    return EventResult(event, unaided, planned, remedy)
+    return Remedy(found.actions, found.outcome, check, further_mw, earliest_s, latest_s)
 
 
-def cut_of(network: Network, state: State, plan: Labels) -> tuple[int, ...]:
-    apart = plan[network.from_bus] != plan[network.to_bus]
-    return tuple(np.flatnonzero(state.closed & apart).tolist())
-
-
-def order_of(network: Network, state: State, plans: Plans) -> Actions | None:
-    """The recommendation as a switching order: its cut, and what it trips and sheds."""
-    if plans.recommended_check is None:
-        return None
+def order_of(network: Network, state: State, cut: Cut, check: PlanCheck) -> Actions:
+    """A plan as a switching order: its cut, and what its steady state trips and sheds."""
     tripped, shed_mw = np.zeros(len(state.running), bool), np.zeros(len(state.live))
-    for after in filter(None, plans.recommended_check.states):
+    for after in filter(None, check.states):
         tripped |= state.running & ~after.running & after.live[network.grid.generators.bus]
         shed_mw += (state.load_mva - after.load_mva).real.round(2) * after.live
     return Actions(
-        cut_of(network, state, plans.bus_island[plans.recommended]),
+        cut,
         tuple(np.flatnonzero(tripped).tolist()),
         tuple((bus, float(shed_mw[bus])) for bus in np.flatnonzero(shed_mw > 0).tolist()),
     )

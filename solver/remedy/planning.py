@@ -14,6 +14,7 @@ from solver.islanding.rules import breaches
 from solver.remedy.methods import Found, lower_bound, run_methods
 from solver.remedy.recommend import recommend
 from solver.remedy.results import Plans
+from solver.security.bounds import Bounds
 from solver.security.checks import Checker
 from solver.security.results import PlanCheck
 from solver.settings import Settings
@@ -21,20 +22,21 @@ from solver.stopwatch import stage
 
 
 def make_plans(
-    network: Network, state: State, coherency: Coherency, settings: Settings
+    network: Network, state: State, coherency: Coherency, bounds: Bounds, settings: Settings
 ) -> tuple[Plans, str]:
     """The plans; and, if the constraints leave none admissible, why."""
     flows_mva = network.flows(state.closed, state.voltage)
     problem = pose(network, state, flows_mva, coherency)
     rules = rules_of(network, state, settings.constraints)
     verified = settings.verify != "none"
-    checker = Checker(network, state, flows_mva, settings.limits) if verified else None
+    checker = Checker(network, state, flows_mva, bounds) if verified else None
 
     found = run_methods(network, problem, rules, coherency, checker, settings)
     catalogue = _Catalogue(state)
     chosen = _enter_methods(found, catalogue, settings)
-    checks = _check_each(catalogue, checker)
+    of_methods = catalogue.on_grid
     advice = _advise(found, catalogue, state, checker, settings)
+    checks = _check_each(of_methods, checker)
     with stage("scores and bound"):
         bus_island = catalogue.on_grid
         plans = Plans(
@@ -85,23 +87,23 @@ def _enter_methods(found: Found, catalogue: _Catalogue, settings: Settings) -> I
     return chosen
 
 
-def _check_each(catalogue: _Catalogue, checker: Checker | None) -> tuple[PlanCheck, ...]:
+def _check_each(plans: Labels, checker: Checker | None) -> tuple[PlanCheck, ...]:
     if checker is None:
         return ()
     with stage("checks"):
-        return tuple(map(checker.by_flow, catalogue.on_grid))
+        return tuple(map(checker.by_flow, plans))
 
 
 def _advise(
     found: Found, catalogue: _Catalogue, state: State, checker: Checker | None, settings: Settings
 ) -> _Advice:
     """Recommend a plan, and enter it in the catalogue."""
-    if not (checker and found.pool):
+    if not (checker and found.shortlist):
         return _Advice(-1, None, {})
-    node = found.pool.graph.node_of_bus
+    node = found.shortlist.graph.node_of_bus
     with stage("recommendation"):
         choice, opf_shed_mw = recommend(
-            found.pool, checker, lambda plans: on_grid(state, plans[:, node]), settings
+            found.shortlist, checker, lambda plans: on_grid(state, plans[:, node]), settings
         )
     [row] = catalogue.add(choice.candidate.plan[None, node])
     return _Advice(row, choice.check, opf_shed_mw)

@@ -19,13 +19,15 @@ _NEAR_DIP_PU = 0.05
 _SHORT = 0.05
 
 
-def mend(scene: Scene, actions: Actions, outcome: Outcome, desperate: bool) -> Iterator[Actions]:
+def mend(
+    scene: Scene, actions: Actions, outcome: Outcome, desperate: bool, may_cut: bool = True
+) -> Iterator[Actions]:
     """More actions, against what failed. If `desperate`, they may black out an island."""
     island = outcome.bus_island
     loaded, heading = outcome.served_mw > 0, outcome.heading_out
     if outcome.failures & Failure.OUT_OF_STEP:
         bus = scene.network.grid.generators.bus[outcome.parting.argmax()]
-        yield from _part(scene, actions, outcome, island == island[bus])
+        yield from _part(scene, actions, outcome, island == island[bus], may_cut)
     if (outcome.failures & Failure.OVERFREQUENCY and loaded.any()) or heading.max() > 0:
         fastest = np.where(loaded, outcome.zenith_hz, 0).argmax()
         yield from _slow_down(scene, actions, island == fastest, desperate)
@@ -41,7 +43,7 @@ def mend(scene: Scene, actions: Actions, outcome: Outcome, desperate: bool) -> I
         low[outcome.dip_bus] = True
         load_mw = _load_mw(scene, actions, low).sum()
         yield from (_shed(scene, actions, low, share * load_mw) for share in (0.2, 0.5, 1.0))
-        yield from _part(scene, actions, outcome, buses)
+        yield from _part(scene, actions, outcome, buses, may_cut)
 
 
 def trim(scene: Scene, actions: Actions, outcome: Outcome) -> Iterator[Actions]:
@@ -64,7 +66,9 @@ def trim(scene: Scene, actions: Actions, outcome: Outcome) -> Iterator[Actions]:
                 yield from (_shed(scene, actions, buses, share * late_mw) for share in (0.4, 0.8))
 
 
-def _part(scene: Scene, actions: Actions, outcome: Outcome, buses: Bools) -> Iterator[Actions]:
+def _part(
+    scene: Scene, actions: Actions, outcome: Outcome, buses: Bools, may_cut: bool
+) -> Iterator[Actions]:
     """Trip the machines that run ahead, or cut between the two sides, or end a shortage."""
     grid, swing = scene.network.grid, outcome.swing_rad
     short_mw = -_surplus_mw(scene, actions, buses)
@@ -80,7 +84,7 @@ def _part(scene: Scene, actions: Actions, outcome: Outcome, buses: Bools) -> Ite
         lighter.tolist(),
     ]
     yield from (_trip(actions, group) for group in groups if group)
-    for cut in cuts_between(scene, scene.after(actions).state, buses, lighter):
+    for cut in cuts_between(scene, scene.after(actions).state, buses, lighter) if may_cut else ():
         yield replace(actions, branches=tuple(sorted({*actions.branches, *cut})))
 
 

@@ -4,23 +4,24 @@ Among admissible plans whose non-coherency is within a margin of the least found
 (or else the least severe), then the least load shed, then the fewest branches opened.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.arrays import Labels
-from solver.islanding.anneal import Archive, Schedule, anneal
-from solver.islanding.best import Pool, next_seed, steps_for
-from solver.islanding.graph import ALLOWANCE, BROKEN, CARRIED, DEFICIT, OPENED, OVERSTEP, TERMS, Q
+from solver.islanding.best import Pool
+from solver.islanding.graph import OPENED, Q
 from solver.islanding.moves import neighbours
+from solver.remedy.shortlist import balanced_cuts, q_limit
 from solver.security.checks import Checker
 from solver.security.results import PlanCheck, Violation
 from solver.settings import Settings
 
-_RUNS = 10
 _ISLANDS_TO_SOLVE = 60
 """The budget of power flows, at an effort of 1, where the plans cannot all be listed."""
+_FRESH_STARTS = 3
 _OPF_CONTENDERS = 5
 
 
@@ -50,16 +51,16 @@ class Choice(NamedTuple):
 def recommend(
     pool: Pool, checker: Checker, to_buses: Callable[[Labels], Labels], settings: Settings
 ) -> tuple[Choice, dict[bytes, float]]:
-    """The recommendation, and the least load shed of each plan that the OPF was tried on."""
-    graph, budget = pool.graph, np.inf
-    if not pool.exact:
-        pool = Pool.of(graph, np.concatenate([pool.plans, _short_cuts(pool, settings)]))
-        budget = checker.islands_solved + _ISLANDS_TO_SOLVE * settings.effort
-    q_limit = _q_limit(pool, settings.margin)
+    """The recommendation, and the least load shed of each plan that the OPF was tried on.
+
+    The `checker` must be new, since the islands that it has solved count against the budget.
+    """
+    graph, most_q = pool.graph, q_limit(pool, settings.margin)
+    budget = np.inf if pool.exact else _ISLANDS_TO_SOLVE * settings.effort
 
     def shortlist(pool: Pool) -> Iterator[Candidate]:
         """The plans within the margin, the most promising first."""
-        within = pool.terms[:, Q] <= q_limit
+        within = pool.terms[:, Q] <= most_q
         plans, terms = pool.plans[within], pool.terms[within]
         by_bus = to_buses(plans)
         at_best = _rounded(*checker.at_best(by_bus, settings.islands))
@@ -72,6 +73,14 @@ def recommend(
 
     choice, previous = _contest(shortlist(pool), checker.by_flow, None, in_budget), None
     met = [pool.plans]
+    # Where an island has no solution, no small move shows the way; so look elsewhere.
+    for attempt in range(2, 2 + _FRESH_STARTS * (not pool.exact)):
+        if math.isnan(choice.check.load_shed_mw):
+            budget += _ISLANDS_TO_SOLVE * settings.effort / 2
+            met.append(balanced_cuts(pool, settings, attempt))
+            choice = _contest(
+                shortlist(Pool.of(graph, met[-1])), checker.by_flow, choice, in_budget
+            )
     # Move the boundary a node at a time, for as long as that helps.
     while not pool.exact and choice is not previous and in_budget():
         met.append(neighbours(graph, choice.candidate.plan))
@@ -81,10 +90,6 @@ def recommend(
         return choice, {}
     contenders = shortlist(Pool.of(graph, np.concatenate(met)))
     return _with_opf(choice, contenders, checker, settings.effort)
-
-
-def _q_limit(pool: Pool, margin: float) -> float:
-    return max(pool.terms[:, Q].min(), 0.0) * (1 + margin) ** 2 + 1e-12
 
 
 def _rounded(severity: Any, shed_mw: Any) -> tuple[Any, Any]:
@@ -124,26 +129,3 @@ def _with_opf(
     choice = _contest([choice.candidate], check, None, lambda: True)
     most = 1 + _OPF_CONTENDERS * max(effort, 1)
     return _contest(contenders, check, choice, lambda: len(shed_mw) < most), shed_mw
-
-
-def _short_cuts(pool: Pool, settings: Settings) -> Labels:
-    """Anneal for few branches and balanced islands. Each run gives its own best plans."""
-    graph, rng = pool.graph, np.random.default_rng([settings.seed, 1])
-    q_limit = _q_limit(pool, settings.margin)
-    starts = pool.plans[pool.terms[:, Q] <= q_limit]
-    # In MW, the imbalance that is worth about one branch.
-    unit = max(0.02 * graph.features[:, ALLOWANCE].sum(), 1e-6)
-    found = []
-    for run in range(_RUNS):
-        weights, strictness = np.zeros(TERMS), (1, 3, 10)[run % 3] / unit
-        weights[[OPENED, BROKEN, OVERSTEP, DEFICIT]] = 1.0, 2.0, strictness, strictness
-        # A cut that carries little disturbs the flows least, so its islands more often hold.
-        weights[CARRIED] = run % 2 / max(graph.flow_mw.mean(), 1e-6)
-        aims = np.array([weights, weights])
-        aims[0, [OVERSTEP, DEFICIT]] = 1e4 / unit, 100 / unit
-        steps, penalty = steps_for(graph, settings.effort), 20 / q_limit
-        schedule = Schedule(weights, 1.2, 0.25, steps, next_seed(rng), q_limit, penalty)
-        archive = Archive.of(graph, aims)
-        anneal(graph, starts[rng.integers(len(starts))], schedule, archive)
-        found.append(archive.found)
-    return np.concatenate(found)

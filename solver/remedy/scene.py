@@ -11,6 +11,7 @@ from solver.dynamics.results import Actions
 from solver.dynamics.system import System
 from solver.flow.results import State
 from solver.grid.equipment import Outage
+from solver.security.bounds import bounds_of
 from solver.security.checks import Checker
 from solver.security.results import PlanCheck
 from solver.settings import Settings
@@ -33,6 +34,7 @@ class Scene:
         self.system, self.network, self.settings = system, system.network, settings
         self._outage = outage
         self.flows_mva = self.network.flows(system.state.closed, system.state.voltage)
+        self.bounds = bounds_of(self.network, system.state, settings.limits)
         self.after, self.check = cache(self._after), cache(self._check)
         self.cuts: dict[tuple[bytes, ...], list[tuple[int, ...]]] = {}
 
@@ -66,7 +68,7 @@ class Scene:
         if self.settings.verify == "none":
             return None
         after = self.after(actions)
-        checker = Checker(self.network, after.state, self.flows_mva, self.settings.limits)
+        checker = Checker(self.network, after.state, self.flows_mva, self.bounds)
         return checker.of_islands(after.bus_island == k for k in np.flatnonzero(after.working))
 
     def allows(self, actions: Actions) -> bool:

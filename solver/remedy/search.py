@@ -5,6 +5,7 @@ A remedy must survive, and not end on its way to a limit. Then: secure first, th
 the least generation lost, and the fewest branches opened.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +13,13 @@ import numpy as np
 from solver.dynamics.results import Actions, Failure, Outcome
 from solver.dynamics.run import Run
 from solver.remedy.proposals import mend, trim
+from solver.remedy.results import Cut, Goal, Miss
 from solver.remedy.scene import Scene
 
 _TO_FIND, _TO_IMPROVE = 200, 30
 """Simulations, at an effort of 1: until something survives, and from then on."""
+_TO_COMPLETE = 6
+"""Both of those, for a cut that is one of many."""
 
 
 class Rank(NamedTuple):
@@ -36,27 +40,72 @@ def find_remedy(
     scene: Scene, cleared: Run, unaided: Outcome, seeds: list[Actions], delay_s: float
 ) -> Tried | None:
     """`cleared` is the event at the moment of clearing, and `seeds` are more actions to try."""
-    search = _Search(scene, cleared, delay_s)
-    proposals = [*mend(scene, Actions(), unaided, desperate=True), *seeds]
-    while search.has_budget and (proposals or search.failed):
-        improved = search.try_each(proposals)
-        proposals = [*trim(scene, *search.best)] if improved and search.best else []
-        for each in search.most_promising():
-            proposals += mend(scene, *each, desperate=search.best is None)
-    return search.best
+    search = _Search(scene, cleared, delay_s, _TO_FIND, _TO_IMPROVE)
+    return search.run([*mend(scene, Actions(), unaided, desperate=True), *seeds])
+
+
+def complete_cut(
+    scene: Scene, cleared: Run, cut: Cut, goal: Goal | None, delay_s: float
+) -> tuple[Miss, Tried | None]:
+    """Find what to trip and shed beside a given cut. With a goal, it is enough to meet that."""
+    bare = Actions(cut)
+    if not scene.allows(bare):
+        return Miss.BREAKS_A_CONSTRAINT, None
+    if goal and scene.after(bare).load_lost_mw > goal.most_lost_mw:
+        return Miss.LOSES_MORE_LOAD, None
+    budgets = (_TO_COMPLETE, _TO_COMPLETE) if goal else (_TO_IMPROVE, _TO_IMPROVE)
+    search = _Search(scene, cleared, delay_s, *budgets, cut, goal)
+    best = search.run([bare, replace(goal.hint, branches=cut)] if goal else [bare])
+    return search.miss, best
+
+
+def load_lost_mw(scene: Scene, tried: Tried) -> float:
+    """The steady state may need more load shed than the relays take while it is simulated."""
+    check, ordered_mw = scene.check(tried.actions), scene.after(tried.actions).load_lost_mw
+    in_the_end_mw = round(ordered_mw, 1) + check.load_shed_mw if check else 0.0
+    return round(float(np.fmax(tried.outcome.load_lost_mw, in_the_end_mw)), 1)
 
 
 class _Search:
-    def __init__(self, scene: Scene, cleared: Run, delay_s: float) -> None:
+    def __init__(
+        self,
+        scene: Scene,
+        cleared: Run,
+        delay_s: float,
+        to_find: int,
+        to_improve: int,
+        cut: Cut | None = None,
+        goal: Goal | None = None,
+    ) -> None:
         self._scene, self._cleared, self._delay_s = scene, cleared, delay_s
-        self._seen, self._left = {Actions()}, _TO_FIND * scene.settings.effort
+        self._cut, self._goal, self._to_improve = cut, goal, to_improve * scene.settings.effort
+        self._seen, self._left = {Actions()}, to_find * scene.settings.effort
         self._rank: Rank | None = None
         self.best: Tried | None = None
         self.failed: list[Tried] = []
 
     @property
     def has_budget(self) -> bool:
-        return self._left > 0
+        return self._left > 0 and not (self._goal and self.miss is Miss.COVERS)
+
+    @property
+    def miss(self) -> Miss:
+        rank, goal = self._rank, self._goal
+        if rank is None:
+            return Miss.NOT_SURVIVED
+        if goal and goal.secure and rank.insecure:
+            return Miss.PAST_A_LIMIT
+        too_much = goal and rank.load_lost_mw > goal.most_lost_mw
+        return Miss.LOSES_MORE_LOAD if too_much else Miss.COVERS
+
+    def run(self, proposals: list[Actions]) -> Tried | None:
+        scene, may_cut = self._scene, self._cut is None
+        while self.has_budget and (proposals or self.failed):
+            improved = self.try_each([p for p in proposals if may_cut or p.branches == self._cut])
+            proposals = [*trim(scene, *self.best)] if improved and self.best else []
+            for each in self.most_promising() if self.has_budget else ():
+                proposals += mend(scene, *each, desperate=self.best is None, may_cut=may_cut)
+        return self.best
 
     def try_each(self, proposals: list[Actions]) -> bool:
         """The cheapest first. Returns whether one of them is the new best."""
@@ -96,7 +145,10 @@ class _Search:
         return Rank(False, *lost, len(actions.branches))
 
     def _could_win(self, actions: Actions) -> bool:
-        return self._rank is None or self._at_best(actions) < self._rank
+        at_best = self._at_best(actions)
+        if self._goal and at_best.load_lost_mw > self._goal.most_lost_mw:
+            return False
+        return self._rank is None or at_best < self._rank
 
     def _try(self, actions: Actions) -> None:
         self._left -= 1
@@ -107,13 +159,9 @@ class _Search:
                 self.failed.append(tried)
             return
         check, at_best = self._scene.check(actions), self._at_best(actions)
-        # The steady state may need more load shed than the relays take while it is simulated.
-        in_the_end_mw = at_best.load_lost_mw + check.load_shed_mw if check else 0.0
-        rank = at_best._replace(
-            insecure=bool(check and check.severity),
-            load_lost_mw=round(float(np.fmax(tried.outcome.load_lost_mw, in_the_end_mw)), 1),
-        )
+        insecure = bool(check and check.severity)
+        rank = at_best._replace(insecure=insecure, load_lost_mw=load_lost_mw(self._scene, tried))
         if self._rank is None:
-            self._left = _TO_IMPROVE * self._scene.settings.effort
+            self._left = self._to_improve
         if self._rank is None or rank < self._rank:
             self.best, self._rank = tried, rank

@@ -12,15 +12,16 @@ from solver.flow.powerflow import governor_flow, restrict
 from solver.flow.results import State
 from solver.grid.network import Network
 from solver.islanding.graph import Balance
+from solver.security.bounds import ROUND_OFF, Bounds
 from solver.security.results import IslandCheck, PlanCheck, Violation
-from solver.settings import Limits
 
 _VOLTAGE_SCALE_PU = 0.1
 """A voltage this far past its limit weighs as much as twice the limit of loading or RoCoF."""
 _SEVERITY = {Violation.BELOW_MINIMUM: 1.0, Violation.NO_SOLUTION: 1000.0}
-_TOLERANCE = 1e-6
 _OPF_MARGIN = 1e-5
 """The OPF aims this far inside the limits, so that its solution passes them."""
+_STAR_PU = 0.4, 2.0
+"""A star point has no limits, but the OPF needs some range to search."""
 
 
 class _Outcome(NamedTuple):
@@ -34,12 +35,11 @@ class Checker:
     """Checks the plans of one scenario. An island that several plans share is solved once."""
 
     def __init__(
-        self, network: Network, state: State, flows_mva: Complexes, limits: Limits
+        self, network: Network, state: State, flows_mva: Complexes, bounds: Bounds
     ) -> None:
         grid = network.grid
-        self._network, self._limits = network, limits
+        self._network, self._bounds = network, bounds
         self._state = replace(state, shed_mw=0.0, flags=Flag(0))
-        self._rating_mva = limits.rating_mva(grid.branches)
         self._load_mw = state.load_mva.real
         self._generation_mw = grid.sum_by_bus(state.gen_mw)
         self._capacity_mw = grid.sum_by_bus(np.where(state.running, grid.generators.pmax_mw, 0))
@@ -59,7 +59,7 @@ class Checker:
         network, live = self._network, self._state.live
         ends = np.concatenate([network.from_bus, network.to_bus])
         surplus = self._surplus_mw - np.bincount(ends, np.tile(self._loss_mw / 2, 2), len(live))
-        allowance = 2 * self._inertia_mws * self._limits.rocof_hz_s / network.grid.frequency_hz
+        allowance = 2 * self._inertia_mws * self._bounds.rocof_hz_s / network.grid.frequency_hz
         headroom = np.minimum(self._capacity_mw - self._generation_mw, np.abs(self._load_mw).sum())
         return Balance(surplus[live], allowance[live], (surplus + headroom)[live])
 
@@ -70,7 +70,7 @@ class Checker:
         for k in range(islands):
             member = plans == k
             rocof = self._rocof(self._surplus(member), member @ self._inertia_mws)
-            severity += _excess(np.abs(rocof), self._limits.rocof_hz_s)
+            severity += _excess(np.abs(rocof), self._bounds.rocof_hz_s)
             shed_mw += np.maximum(member @ short_mw, 0)
         return severity, shed_mw
 
@@ -100,12 +100,13 @@ class Checker:
         if not (flow.check.violations & ~Violation.ROCOF or flow.check.load_shed_mw):
             return flow
         if key not in self._by_opf:
-            limits, network = self._limits, self._network
+            bounds, network = self._bounds, self._network
+            is_star = np.isinf(bounds.vmax_pu)
             envelope = Envelope(
-                np.full(len(live), limits.vmin_pu + _OPF_MARGIN),
-                np.full(len(live), limits.vmax_pu - _OPF_MARGIN),
-                self._rating_mva * limits.loading_pct / 100 * (1 - _OPF_MARGIN),
-                np.tile([-np.inf, np.inf], (len(self._rating_mva), 1)),
+                np.where(is_star, _STAR_PU[0], bounds.vmin_pu + _OPF_MARGIN),
+                np.where(is_star, _STAR_PU[1], bounds.vmax_pu - _OPF_MARGIN),
+                bounds.rating_mva * bounds.loading_pct / 100 * (1 - _OPF_MARGIN),
+                np.tile([-np.inf, np.inf], (len(bounds.rating_mva), 1)),
             )
             island = restrict(network, self._state, live)
             committed = replace(island, running=(flow.state or island).running)
@@ -124,37 +125,55 @@ class Checker:
         return self._network.grid.frequency_hz * surplus_mw / (2 * inertia_mws)
 
     def _assess(self, before: State, after: State | None) -> _Outcome:
-        live, limits = before.live, self._limits
+        live = before.live
         surplus, inertia = self._surplus(live), live @ self._inertia_mws
         rocof = float(self._rocof(surplus, inertia))
-        excess = {Violation.ROCOF: abs(rocof) / limits.rocof_hz_s - 1}
+        excess = {Violation.ROCOF: abs(rocof) / self._bounds.rocof_hz_s - 1}
         steady: tuple = ()
         if after is None:
             excess[Violation.NO_SOLUTION] = _SEVERITY[Violation.NO_SOLUTION]
         else:
-            buses = live.nonzero()[0]
-            vm = np.abs(after.voltage[buses])
-            low, high = vm.argmin(), vm.argmax()
-            loading = 100 * self._network.burden_mva(after.closed, after.voltage) / self._rating_mva
-            worst = loading.argmax()
-            excess[Violation.UNDERVOLTAGE] = (limits.vmin_pu - vm[low]) / _VOLTAGE_SCALE_PU
-            excess[Violation.OVERVOLTAGE] = (vm[high] - limits.vmax_pu) / _VOLTAGE_SCALE_PU
-            excess[Violation.OVERLOAD] = loading[worst] / limits.loading_pct - 1
+            past_limits, extremes = self._against_bounds(after)
+            excess |= past_limits
             if after.flags & Flag.BELOW_MINIMUM:
                 excess[Violation.BELOW_MINIMUM] = _SEVERITY[Violation.BELOW_MINIMUM]
             lowered = np.maximum(before.gen_mw - after.gen_mw, 0)
-            steady = (after.shed_mw, lowered @ after.running, lowered @ ~after.running)
-            steady += (vm[low], buses[low], vm[high], buses[high])
-            steady += (loading[worst], worst) if loading[worst] > 0 else ()
-        failed = {kind: amount for kind, amount in excess.items() if amount > _TOLERANCE}
+            steady = (after.shed_mw, lowered @ after.running, lowered @ ~after.running, *extremes)
+        failed = {kind: amount for kind, amount in excess.items() if amount > ROUND_OFF}
         totals = live @ self._load_mw, live @ self._generation_mw, self._capacity_mw[live].sum()
         check = IslandCheck(*totals, inertia, surplus, rocof, sum(failed), *steady)  # type: ignore[arg-type]
         return _Outcome(check, after, float(sum(failed.values())))
 
+    def _against_bounds(self, state: State) -> tuple[dict[Violation, float], tuple]:
+        """The greatest excess of each kind, and the last fields of an `IslandCheck`."""
+        bounds, buses = self._bounds, state.live.nonzero()[0]
+        vm = np.abs(state.voltage[buses])
+        loading = 100 * self._network.burden_mva(state.closed, state.voltage) / bounds.rating_mva
+        under, over = bounds.vmin_pu[buses] - vm, vm - bounds.vmax_pu[buses]
+        overload = loading / bounds.loading_pct - 1
+        excused = ~np.isnan(bounds.broken.vm_pu[buses])
+        low, high = _worst(under, excused), _worst(over, excused)
+        worst = _worst(overload, ~np.isnan(bounds.broken.loading_pct))
+        excess = {
+            Violation.UNDERVOLTAGE: under[low] / _VOLTAGE_SCALE_PU,
+            Violation.OVERVOLTAGE: over[high] / _VOLTAGE_SCALE_PU,
+            Violation.OVERLOAD: overload[worst],
+        }
+        loaded = (loading[worst], worst) if loading[worst] > 0 else ()
+        return excess, (vm[low], buses[low], vm[high], buses[high], *loaded)
+
+
+def _worst(excess: Floats, excused: Bools) -> int:
+    """The element furthest past its bound; or if none is, the nearest that has no excuse."""
+    worst = int(excess.argmax())
+    if excused[worst] and excess[worst] <= 0:
+        return int(np.where(excused, -np.inf, excess).argmax())
+    return worst
+
 
 def _excess(value: Floats, limit: float) -> Floats:
     excess = value / limit - 1
-    return np.where(excess > _TOLERANCE, excess, 0.0)
+    return np.where(excess > ROUND_OFF, excess, 0.0)
 
 
 def _merit(outcome: _Outcome) -> tuple[float, float]:

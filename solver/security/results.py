@@ -6,7 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.arrays import Floats
 from solver.flow.results import State
+
+VOLTAGE_TOLERANCE_PU, LOADING_TOLERANCE_PCT = 0.01, 5.0
+"""How much worse a plan may make a limit that the intact grid already breaks."""
 
 
 class Violation(IntFlag):
@@ -18,6 +22,13 @@ class Violation(IntFlag):
     ROCOF = 8
     NO_SOLUTION = 16
     BELOW_MINIMUM = 32
+
+
+class AlreadyBroken(NamedTuple):
+    """By bus and by branch: the intact grid's value where it is past a limit, and else NaN."""
+
+    vm_pu: Floats
+    loading_pct: Floats
 
 
 class IslandCheck(NamedTuple):

@@ -1,11 +1,12 @@
 """What the benchmarks share. Targets are ratios to a yardstick that is timed in the same run."""
 
+import math
 import statistics
 import subprocess
 import time
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import psutil
 from pypower.api import ppoption, runpf
@@ -69,27 +70,33 @@ class Run:
 
 
 def screen(out, scenarios, *arguments):
+    whole = command("screen", *arguments, "--out", out)
+    written = sorted(path.stat().st_mtime for path in out.glob("status/c.*"))
+    first, last = len(written) // 10, len(written) - 1 - len(written) // 10
+    rate = scenarios * (last - first) / len(written) / max(written[last] - written[first], 1e-9)
+    return replace(whole, steady_rate=rate)
+
+
+def command(*arguments):
     """Run the whole command, and watch its memory."""
     started, peaks = time.perf_counter(), defaultdict(float)
     process = psutil.Popen(
-        [*ISLANDING, "screen", *map(str, arguments), "--out", out],
+        [*ISLANDING, *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )
     while True:
         with suppress(psutil.TimeoutExpired):
-            assert process.wait(0.5) == 0
+            assert process.wait(0.25) == 0
             break
         with suppress(psutil.Error):
             peaks["driver"] = max(peaks["driver"], process.memory_info().rss)
             for worker in process.children():
                 used = sum(each.memory_info().rss for each in (worker, *worker.children()))
                 peaks["worker"] = max(peaks["worker"], used)
-    seconds = time.perf_counter() - started
-    written = sorted(path.stat().st_mtime for path in out.glob("status/c.*"))
-    first, last = len(written) // 10, len(written) - 1 - len(written) // 10
-    rate = scenarios * (last - first) / len(written) / max(written[last] - written[first], 1e-9)
-    return Run(seconds, rate, peaks["driver"] / 1e6, peaks["worker"] / 1e6)
+    return Run(
+        time.perf_counter() - started, math.nan, peaks["driver"] / 1e6, peaks["worker"] / 1e6
+    )
 
 
 def table(header, rows):

@@ -17,7 +17,8 @@ from screening.study.options import StudyOptions
 from solver.dynamics.results import Actions
 from solver.dynamics.run import simulate
 from solver.grid.network import Network
-from solver.remedy.events import cut_of, system_at
+from solver.remedy.cuts import cut_of
+from solver.remedy.events import system_at
 from tests.benchmarks import measure
 from tests.oracles import andes
 from tests.solver.dynamics.small import FULL

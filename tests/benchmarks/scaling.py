@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 from cluster.connect import connect
-from cluster.job import Batch, Block
-from cluster.runner import run
+from cluster.job import Batch, Block, Timeouts
+from cluster.runner import hosted
 from screening.running.screen import _batch_size
 from screening.study.definition import make_study
 from screening.study.options import StudyOptions
@@ -38,10 +38,10 @@ def driver_seconds_per_batch(blocks=150, batches=20):
     from tests.benchmarks.scaling import Nothing  # By its importable name, for the workers.
 
     work = (Block(b, [Batch(b // 4, list(range(256)))] * batches) for b in range(blocks))
-    with connect(2) as (client, _):
+    with connect(2) as (client, _), hosted(client, Nothing(), Timeouts()) as run:
         client.wait_for_workers(2)
         started = time.process_time()
-        run(client, Nothing(), work, on_stored=lambda _: None, on_progress=lambda *_: None)
+        run(work, on_stored=lambda _: None, on_progress=lambda *_: None)
         return (time.process_time() - started) / (blocks * batches)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from cluster.connect import connect
 from cluster.job import Batch, Block, Timeouts
-from cluster.runner import run
+from cluster.runner import hosted
 from tests.cluster.strangers import assert_refuses_strangers
 from tests.faults import Squares
 
@@ -18,7 +18,8 @@ def client():
 
 def squares(client, job, blocks, watch=lambda *_: None):
     results = {}
-    run(client, job, blocks, on_stored=results.update, on_progress=watch, timeouts=Timeouts(1, 0))
+    with hosted(client, job, Timeouts(1, 0)) as run:
+        run(blocks, on_stored=results.update, on_progress=watch)
     return results
 
 

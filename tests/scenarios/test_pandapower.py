@@ -5,6 +5,7 @@ from pandapower import networks
 
 import screening
 from scenarios.cases import load_case
+from scenarios.readers.pandapower_net import read_net
 from screening import InputError
 from solver.flow.operating_point import case_state, unlimited_flow
 from solver.grid.network import Network
@@ -73,3 +74,9 @@ def test_buses_and_limits_are_the_nets_own():
 def test_other_json_is_refused(write, text, cause):
     with pytest.raises(InputError, match=cause):
         load_case(str(write("a.json", text)))
+
+
+def test_a_star_point_is_known_as_one():
+    net = with_three_windings()
+    grid = read_net(net, "net")
+    assert grid.buses.number[list(grid.labelling.stars)].tolist() == [net.bus.index.max() + 1]

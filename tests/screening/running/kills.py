@@ -65,7 +65,7 @@ def harried_run(command, out, rng, kills, seconds):
     variables = {"PYTHONPATH": f"{hooks}{os.pathsep}{ROOT}", "BLOCK_SCENARIOS": 6}
     if at_write := rng.random() < 0.5:
         pattern, most = rng.choice(
-            [("zarr/", 500), ("zarr/", 150), ("zarr.json", 100), ("status/", 6)]
+            [("zarr/", 300), ("zarr/", 100), ("zarr.json", 100), ("status/", 4)]
         )
         variables["KILL_AT"] = f"{pattern},{rng.randint(1, most)},driver,{marker}"
     process = start(*command, "--out", out, env=with_environment(**variables))
@@ -83,7 +83,7 @@ def harried_run(command, out, rng, kills, seconds):
     return process.returncode == 0
 
 
-def survive(seed, folder, most_kills=6):
+def survive(seed, folder, most_kills=8):
     rng, kills, out = random.Random(seed), Counter(), folder / "t.zarr"
     shorter, longer = random_study(rng)
     started = time.monotonic()
@@ -93,7 +93,7 @@ def survive(seed, folder, most_kills=6):
         enough = kills.total() + most_kills
         while kills.total() < enough:
             before = solved(out)
-            finished = harried_run(command, out, rng, kills, 0.7 * seconds)
+            finished = harried_run(command, out, rng, kills, 0.5 * seconds)
             assert solved(out) >= before, "a kill lost what was solved"
             if finished:
                 break

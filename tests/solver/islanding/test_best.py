@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 
 import screening
 from solver.errors import NoPlanError
-from solver.islanding.best import search
+from solver.islanding.best import every_plan, search
 from solver.islanding.bound import least_h
 from solver.islanding.exact import all_plans
 from solver.islanding.graph import AFFINITY, BUSES, Balance, Rules, contract
 from solver.islanding.moves import neighbours
 from solver.islanding.paper import algorithm_1
-from solver.islanding.rules import breaches
+from solver.islanding.rules import breaches, obstacle
 from tests.oracles import islanding as oracle
 from tests.support import dataset, random_problem
 
@@ -81,7 +81,8 @@ def test_bound_is_below_the_optimum_which_is_below_the_plan(exact_limit, seed, c
     assert ((breaches(problem, rules, every) == 0) == allowed).all()
     graph = graph_of(problem, rules)
     try:
-        pool = search(graph, XI, np.zeros((0, graph.size), np.int8), 0.2, seed, exact_limit)
+        listed = every_plan(graph, 1) if exact_limit is None or obstacle(graph) else None
+        pool = listed or search(graph, XI, np.zeros((0, graph.size), np.int8), 0.2, seed)
     except NoPlanError as error:
         assert not allowed.any()
         assert str(error).startswith(

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,9 @@ from pypower.idx_gen import GEN_BUS, PG, PMAX, PMIN, QG, QMAX, QMIN
 import screening
 from scenarios.names import Names
 from solver.flow.operating_point import respond, trip
-from solver.grid.equipment import Outage
+from solver.grid.equipment import Labelling, Outage
+from solver.grid.network import Network
+from solver.security.bounds import bounds_of
 from solver.security.checks import Checker
 from solver.security.results import Violation
 from solver.settings import Limits
@@ -16,8 +19,9 @@ from tests.oracles import flow, islanding
 from tests.support import dataset, dispatched, ring
 
 
-def checker_of(network, state):
-    return Checker(network, state, network.flows(state.closed, state.voltage), Limits())
+def checker_of(network, state, intact=None):
+    bounds = bounds_of(network, intact or state, Limits())
+    return Checker(network, state, network.flows(state.closed, state.voltage), bounds)
 
 
 def solve_again(name, scenario):
@@ -100,7 +104,9 @@ def test_case39_is_secure_without_shedding_wherever_that_is_possible(table39):
         )[2]
         assert scenario.recommended_noncoherency <= 1.25 * norm.min()
         tripped = trip(network, intact, Outage(tuple(np.flatnonzero(out))))
-        checker = checker_of(network, respond(network, tripped, demand, "governor") or tripped)
+        checker = checker_of(
+            network, respond(network, tripped, demand, "governor") or tripped, intact
+        )
         opened = [
             (plan[tail] != plan[head])[~out].sum()
             for plan in plans[norm <= 1.25 * norm.min()]
@@ -202,3 +208,58 @@ def test_no_unit_rests_at_a_reactive_limit_on_the_wrong_side():
             assert after.gen_mvar[above < -1e-3] == pytest.approx(
                 units.qmax_mvar[above < -1e-3], abs=1e-3
             )
+
+
+@pytest.mark.parametrize("outage", ["intact", "38-65", "gen:89"])
+def test_the_recommendation_does_not_depend_on_what_is_stored(outage):
+    stored = ({}, {"xi": 1e-6}, {"method": "spectral", "xi": 1}, {"method": "paper"})
+    first, *others = (screening.plan("case118", outage=outage, **each) for each in stored)
+    assert all(each.recommended == first.recommended for each in others)
+
+
+def overloaded_ring():
+    """Bus 7 hangs on bus 2 by a line that its own load overloads, whatever the split."""
+    case = ring()
+    case["bus"] = np.vstack([case["bus"], [7, *case["bus"][1, 1:]]])
+    case["branch"] = np.vstack([case["branch"], [2, 7, *case["branch"][0, 2:]]])
+    case["branch"][-1, 5:8] = 15
+    return case
+
+
+def test_a_limit_that_is_already_broken_is_listed_apart_and_not_blamed_on_the_split():
+    answer = screening.plan(overloaded_ring(), dispatch="case", max_rocof=100)
+    [broken] = answer.already_broken
+    assert broken.startswith("2-7 at 20") and broken in str(answer)
+    assert answer.recommended.secure and not answer.would_help
+    assert all(each.loading_branch != "2-7" for each in answer.recommended.checks)
+
+
+def test_it_is_blamed_where_the_split_makes_it_worse():
+    case = ring()
+    case["branch"][0, 5:8] = 10
+    options = {"dispatch": "case", "max_rocof": 100, "open": "2-3,4-5,1-6"}
+    answer = screening.plan(case, **options)
+    assert answer.already_broken[0].startswith("1-2 at 1")
+    assert not answer.scheme.secure and "1-2 is loaded to 30" in answer.scheme.reasons[0]
+
+
+def test_a_star_point_has_no_voltage_limits():
+    network, _, state = dispatched("case39")
+    whole, bus = np.zeros(39, np.int8), int(abs(state.voltage).argmin())
+    low = replace(state, voltage=state.voltage * 1.2)  # So that nothing is excused as broken.
+    limits = Limits(vmin_pu=np.sort(abs(state.voltage))[:2].mean(), vmax_pu=2)
+    for stars, violations in (((), Violation.UNDERVOLTAGE), ((bus,), 0)):
+        starred = Network(replace(network.grid, labelling=Labelling(stars=stars)))
+        flows_mva, bounds = (
+            network.flows(state.closed, state.voltage),
+            bounds_of(starred, low, limits),
+        )
+        [island] = Checker(starred, state, flows_mva, bounds).by_flow(whole).islands
+        assert island.violations == violations and (island.vmin_bus == bus) != bool(stars)
+
+
+def test_where_nothing_is_secure_the_answer_says_what_may_help():
+    answer = screening.plan("case39", load=1.1, outage="6-11", keep="2-3")
+    advice = " ".join(answer.would_help)
+    assert not answer.recommended.secure and "What may help" in str(answer)
+    assert "--verify opf" in advice and "--islands 2" in advice and "easing --keep" in advice

@@ -1,0 +1,91 @@
+"""The plans that a recommendation is chosen from, where they are too many to list."""
+
+import numpy as np
+
+from solver.arrays import Floats, Labels
+from solver.islanding.anneal import Archive, Schedule, anneal
+from solver.islanding.best import Pool, admissible_archive, next_seed, steps_for
+from solver.islanding.graph import (
+    AFFINITY,
+    ALLOWANCE,
+    BROKEN,
+    CARRIED,
+    DEFICIT,
+    OPENED,
+    OVERSTEP,
+    TERMS,
+    Graph,
+    Q,
+)
+from solver.islanding.shortening import nearest_reference, shorten
+from solver.settings import Settings
+
+_RUNS = 10
+_BRANCHES_IN_THE_MARGIN = (4, 12, 40, 120)
+"""A branch is priced so that this many are worth the non-coherency that the margin allows."""
+
+
+def q_limit(pool: Pool, margin: float) -> float:
+    return max(pool.terms[:, Q].min(), 0.0) * (1 + margin) ** 2 + 1e-12
+
+
+def short_plans(graph: Graph, settings: Settings) -> Pool:
+    """Raises `NoPlanError` if it finds none within the constraints."""
+    pool = _most_coherent(graph, settings)
+    pool = pool.with_more(_minimum_cuts(pool, settings.margin))
+    return pool.with_more(balanced_cuts(pool, settings, attempt=1))
+
+
+def _most_coherent(graph: Graph, settings: Settings) -> Pool:
+    """They set the margin, so the seed has no part in finding them."""
+    start, rng = nearest_reference(graph), np.random.default_rng(0)
+    prices = (np.full(len(graph.tail), price) for price in (1e-4, 0.03, 0.3))
+    seeds = np.array([shorten(graph, start, price) for price in prices])
+    weights, steps = np.zeros(TERMS), steps_for(graph, settings.effort)
+    weights[Q] = 1.0
+    archive = admissible_archive(graph, weights[None].copy(), seeds, steps, rng)
+    weights[[BROKEN, OPENED]] = 1.0, 0.002
+    floor = graph.base.sum() + graph.features[:, AFFINITY:].min(axis=1).sum()
+    for heat in (0.1, 0.02) if archive.value[0] > floor + 1e-9 else ():
+        anneal(
+            graph, archive.plans[0], Schedule(weights, heat, 0.002, steps, next_seed(rng)), archive
+        )
+    return Pool.of(graph, np.concatenate([seeds, archive.found]))
+
+
+def _minimum_cuts(pool: Pool, margin: float) -> Labels:
+    """Between the coherent groups: of few branches, of little power, and of both."""
+    graph, least = pool.graph, pool.terms[:, Q].argmin()
+    slack = max(q_limit(pool, margin) - pool.terms[least, Q], 1e-6)
+    flow = graph.flow_mw / max(graph.flow_mw.mean(), 1e-6)
+    weights: list[Floats] = [1 + 0.01 * flow, 0.5 + 0.5 * flow, 0.1 + 0.9 * flow]
+    return np.array(
+        [
+            shorten(graph, pool.plans[least], weight * slack / branches)
+            for branches in _BRANCHES_IN_THE_MARGIN
+            for weight in weights
+        ]
+    )
+
+
+def balanced_cuts(pool: Pool, settings: Settings, attempt: int) -> Labels:
+    """Anneal for few branches and balanced islands. Each run gives its own best plans."""
+    graph, rng = pool.graph, np.random.default_rng([settings.seed, attempt])
+    limit, steps = q_limit(pool, settings.margin), steps_for(graph, settings.effort)
+    # In MW, the imbalance that is worth about one branch.
+    unit = max(0.02 * graph.features[:, ALLOWANCE].sum(), 1e-6)
+    within, found = np.flatnonzero(pool.terms[:, Q] <= limit), []
+    for run in range(_RUNS):
+        weights, strictness = np.zeros(TERMS), (1, 3, 10)[run % 3] / unit
+        weights[[OPENED, BROKEN, OVERSTEP, DEFICIT]] = 1.0, 2.0, strictness, strictness
+        # A cut that carries little disturbs the flows least, so its islands more often hold.
+        weights[CARRIED] = run % 2 / max(graph.flow_mw.mean(), 1e-6)
+        aims = np.array([weights, weights])
+        aims[0, [OVERSTEP, DEFICIT]] = 1e4 / unit, 100 / unit
+        ranked = within[(pool.terms[within] @ weights).argsort(kind="stable")]
+        start = pool.plans[ranked[run // 2 % len(ranked)]]
+        schedule = Schedule(weights, 1.2, 0.25, steps, next_seed(rng), limit, 20 / limit)
+        archive = Archive.of(graph, aims)
+        anneal(graph, start, schedule, archive)
+        found.append(archive.found)
+    return np.concatenate(found)
