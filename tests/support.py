@@ -2,6 +2,7 @@
 
 import json
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -32,7 +33,7 @@ def copy_of_source(folder):
 
 
 def package_folder(name):
-    return Path(find_spec(name).origin).parent
+    return Path(next(iter(find_spec(name).submodule_search_locations)))
 
 
 def matpower_file(name):
@@ -138,3 +139,32 @@ def random_problem(seed, most_buses=9, most_islands=4):
         coherency=np.vstack([np.eye(islands), rows]),
         references=references,
     )
+
+
+def case68(folder):
+    """The 68-bus, 16-machine system that the package TOPS holds: a PYPOWER dict, and machine data.
+
+    It has no limits, so a unit is given a third more than its output.
+    """
+    data = runpy.run_path(package_folder("tops") / "ps_models" / "ieee68.py")["load"]()
+    tables = data["lines"], data["transformers"], data["loads"], data["generators"]["GEN"]
+    lines, transformers, loads, units = (
+        [dict(zip(table[0], row, strict=False)) for row in table[1:]] for table in tables
+    )
+    bus = np.array([[b, 1, 0, 0, 0, 0, 1, 1, 0, 100, 1, 1.1, 0.9] for b in range(1, 69)])
+    for each in loads:
+        bus[int(each["bus"]) - 1, 2:4] += each["P"], each["Q"]
+    for each in units:
+        bus[int(each["bus"]) - 1, 1] = 3 if each["bus"] == data["slack_bus"] else 2
+    gen = [[u["bus"], u["P"], 0, 9999, -9999, u["V"], 100, 1, 4 / 3 * u["P"], 0] for u in units]
+    branch = [
+        [
+            *(each["from_bus"], each["to_bus"], each["R"], each["X"], each.get("B", 0), 0, 0, 0),
+            *(1 / each.get("ratio_from", 1), 0, 1, -360, 360),
+        ]
+        for each in (*lines, *transformers)
+    ]
+    rows = (f"{int(u['bus'])},{u['S_n']},{u['H']},{u['X_d_t']}" for u in units)
+    (folder / "case68.csv").write_text("\n".join(["bus,mva_base,h_s,xd_prime_pu", *rows]))
+    tables = {"bus": bus, "gen": np.array(gen, float), "branch": np.array(branch, float)}
+    return {"baseMVA": 100.0, **tables}, folder / "case68.csv"

@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Floats, Ints, Labels
-from solver.islanding.graph import BROKEN, OPENED, TERMS, Graph, Q, sum_cut, sum_islands, weigh
+from solver.islanding.archive import Archive, offer
+from solver.islanding.graph import TERMS, Graph, Q, sum_cut, sum_islands, weigh
 from solver.islanding.moves import Scratch, gather
 from solver.jit import as_int, kernel, step
-
-TIE = 1e-10
-"""Values this close, relatively, are equal, and the plan with fewer branches wins."""
 
 
 class Schedule(NamedTuple):
@@ -24,25 +22,8 @@ class Schedule(NamedTuple):
     q_limit: float = np.inf
     q_penalty: float = 0.0
     """The energy of each unit of Q past its limit."""
-
-
-class Archive(NamedTuple):
-    """For each of several aims, the best admissible plan that any run has passed through."""
-
-    aims: Floats
-    """By aim and term: weights."""
-    value: Floats
-    opened: Floats
-    plans: Labels
-
-    @classmethod
-    def of(cls, graph: Graph, aims: Floats) -> "Archive":
-        value, opened = np.full((2, len(aims)), np.inf)
-        return cls(aims, value, opened, np.zeros((len(aims), graph.size), np.int8))
-
-    @property
-    def found(self) -> Labels:
-        return self.plans[np.isfinite(self.value)]
+    relative: bool = False
+    """Whether temperatures are of the energy's logarithm."""
 
 
 def anneal(graph: Graph, start: Labels, schedule: Schedule, archive: Archive) -> Labels:
@@ -66,7 +47,7 @@ def _walk(
     sum_islands(graph.features, island, sums)
     weigh(graph, island, sums, opened, carried, terms)
     energy = _energy(schedule, terms)
-    _offer(archive, schedule.q_limit, island, terms)
+    offer(archive, schedule.q_limit, island, terms)
     temperature, moving = schedule.hot, scratch.moving
     cooling = (schedule.cold / schedule.hot) ** (1.0 / max(schedule.steps, 1))
     state = np.uint64(schedule.seed)
@@ -80,7 +61,8 @@ def _walk(
         old, new = island[node], island[across]
         if node == graph.references[old]:
             continue
-        ceiling = energy - temperature * math.log(chance)
+        rise = -temperature * math.log(chance)
+        ceiling = energy * math.exp(rise) if schedule.relative else energy + rise
         moving[0], count = node, as_int(1)
         for whole in (False, True):
             if whole:
@@ -94,7 +76,7 @@ def _walk(
                     at = moving[position]
                     for arc in range(graph.start[at], graph.start[at + 1]):
                         opened = _note_edge(graph, island, graph.arc_edge[arc], cut, place, opened)
-                _offer(archive, schedule.q_limit, island, terms)
+                offer(archive, schedule.q_limit, island, terms)
                 break
             _shift(graph, island, sums, moving, count, old)
             if trial > ceiling:
@@ -153,19 +135,3 @@ def _note_edge(graph: Graph, island: Labels, edge: int, cut: Ints, place: Ints, 
         place[edge] = -1
         return opened - 1
     return opened
-
-
-@step
-def _offer(archive: Archive, q_limit: float, island: Labels, terms: Floats) -> None:
-    if terms[BROKEN] > 0.0 or terms[Q] > q_limit:
-        return
-    for aim in range(len(archive.aims)):
-        value = 0.0
-        for term in range(TERMS):
-            value += archive.aims[aim, term] * terms[term]
-        slack = TIE * abs(value)
-        tied = value <= archive.value[aim] + slack and terms[OPENED] < archive.opened[aim]
-        if tied or value < archive.value[aim] - slack:
-            archive.value[aim], archive.opened[aim] = value, terms[OPENED]
-            for node in range(len(island)):
-                archive.plans[aim, node] = island[node]

@@ -1,4 +1,4 @@
-"""The method `best`: enumerate where the grid is small, anneal where it is not."""
+"""The method `best`: search the diagram of every plan where it fits, and anneal where not."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,32 @@ import numpy as np
 
 from solver.arrays import Floats, Ints, Labels
 from solver.errors import NoPlanError
-from solver.islanding.anneal import Archive, Schedule, anneal
-from solver.islanding.exact import all_plans
-from solver.islanding.graph import BROKEN, OPENED, TERMS, F, Graph, H, Q, measure
-from solver.islanding.rules import obstacle, tied_plan
+from solver.islanding.anneal import Schedule, anneal
+from solver.islanding.archive import Archive, offer_plan
+from solver.islanding.diagram import Diagram, build, count_plans, reduced
+from solver.islanding.exact import PROVED, Budget, prove
+from solver.islanding.graph import BROKEN, BUSES, NET_LOAD, OPENED, TERMS, F, Graph, H, measure
+from solver.islanding.listing import all_plans
+from solver.islanding.ordering import Ordering
+from solver.islanding.rules import tied_plan
 
-EXACT_LIMIT = 100_000
-"""The most plans to enumerate, at an effort of 1 or less."""
+# These are at an effort of 1.
+MOST_STATES = 200_000
+_MOST_LISTED = 20_000
+_PROVABLE = 1e9
+"""With no more plans than this, a proof is within reach and is worth waiting for."""
+_TO_PROVE, _TO_BOUND = Budget(5_000_000, 5_000_000), Budget(40_000, 2_000)
 _STEPS = 4000
-"""In one run on a graph of a hundred nodes, at an effort of 1."""
+"""In one run of annealing, on a graph of a hundred nodes."""
+
+_MOST_EFFORT = 50
+"""Past this, more effort gives more steps but no more memory."""
+_LOOSE = 0.04
+"""Where the diagram leaves a wider gap, annealing may find a better plan."""
+_HOT, _WARM, _COOL = (0.5, 0.15, 5, 1.0), (0.02, 0.0007, 1, 0.03), (0.007, 0.0007, 1, 10.0)
+"""A run's first and last temperature, its length, and the cost of a broken constraint."""
+_RUGGED = 0.3
+"""A hot run is needed where a typical move changes J by this share."""
 _TIE = 1e-12
 _ATTEMPTS = 12
 
@@ -46,17 +63,63 @@ class Pool:
         return np.where(tied, self.terms[:, OPENED], np.inf).argmin(axis=1)
 
 
-def every_plan(graph: Graph, effort: float) -> Pool | None:
-    """None if they are too many to list. Raises `NoPlanError` if there is provably none."""
-    if reason := obstacle(graph):
-        raise NoPlanError(f"impossible: {reason}")
-    plans = all_plans(graph, int(EXACT_LIMIT * min(max(effort, 1), 50)))
-    if plans is None:
+@dataclass(frozen=True, eq=False)
+class Atlas:
+    """Every connected plan of a graph that parts its references, whatever the constraints."""
+
+    full: Diagram
+    """It knows what each arc opens."""
+    lean: Diagram
+    plans: float
+
+    @classmethod
+    def of(cls, graph: Graph, ordering: Ordering | None, effort: float) -> "Atlas | None":
+        """None if it does not fit. With more islands than three, each state takes more room."""
+        islands = len(graph.references)
+        states = int(MOST_STATES * np.clip(effort, 1, _MOST_EFFORT) * 3 / max(islands, 3))
+        if ordering is None or ordering.states > states:
+            return None
+        if (full := build(graph, ordering.nodes, states)) is None:
+            return None
+        lean = reduced(full, graph.max_cut < len(graph.tail))
+        return cls(full, lean, count_plans(lean))
+
+
+def every_plan(graph: Graph, atlas: Atlas | None, effort: float) -> Pool | None:
+    """None if they are too many to list. Raises `NoPlanError` if none is admissible."""
+    if atlas is None or atlas.plans > _MOST_LISTED * np.clip(effort, 1, _MOST_EFFORT):
         return None
-    pool = Pool.of(graph, plans, exact=True)
+    pool = Pool.of(graph, all_plans(atlas.lean, int(atlas.plans)), exact=True)
     if not len(pool.plans):
-        raise NoPlanError(f"impossible: each of the {len(plans):,} plans breaks a constraint")
+        raise _impossible(atlas)
     return pool
+
+
+def _impossible(atlas: Atlas) -> NoPlanError:
+    return NoPlanError(f"impossible: each of the {atlas.plans:,.0f} plans breaks a constraint")
+
+
+def search(
+    graph: Graph, atlas: Atlas | None, xi: Floats, seeds: Labels, effort: float, seed: int
+) -> tuple[Pool, Floats]:
+    """The plans of least J that are found, and at each ξ a lower bound, which is infinite where
+    the plan is proved the best. `seeds` are connected plans by node to start from, if any."""
+    aims, rng = np.zeros((len(xi), TERMS)), np.random.default_rng(seed)
+    aims[:, F], aims[:, H] = xi, 1.0
+    archive = admissible_archive(graph, atlas, aims, seeds, effort, rng)
+    bound = np.zeros(len(xi))
+    if atlas:
+        bound = prove(graph, atlas.lean, xi, archive, _budget(atlas, effort))
+    loose = [aim for aim in np.argsort(xi) if bound[aim] < (1 - _LOOSE) * archive.value[aim]]
+    _anneal(graph, archive, loose, effort, rng)
+    bound[bound >= archive.value * (1 - 1.1 * PROVED)] = np.inf
+    return Pool.of(graph, archive.found), bound
+
+
+def _budget(atlas: Atlas, effort: float) -> Budget:
+    return Budget(
+        *(int(each * effort) for each in (_TO_PROVE if atlas.plans <= _PROVABLE else _TO_BOUND))
+    )
 
 
 def steps_for(graph: Graph, effort: float) -> int:
@@ -64,44 +127,56 @@ def steps_for(graph: Graph, effort: float) -> int:
     return int(_STEPS * effort * max(graph.size / 100, 1) ** 0.5) + 1
 
 
-def search(graph: Graph, xi: Floats, seeds: Labels, effort: float, seed: int) -> Pool:
-    """Anneal for the least J, from `seeds`, which are connected plans by node, if there are any.
+def _anneal(
+    graph: Graph, archive: Archive, aims: list[int], effort: float, rng: np.random.Generator
+) -> None:
+    """Some runs for each ξ, from the best plan so far. Temperatures are of log J.
 
-    Each ξ has two runs, from the best plan so far. All share one archive.
+    At a large ξ one bus's load outweighs all of a good plan's J, so such plans lie in deep, narrow
+    wells. Only a run that accepts a doubling of J gets from one to the next.
     """
-    aims = np.zeros((len(xi) + 1, TERMS))
-    aims[:-1, F], aims[:-1, H], aims[-1, Q] = xi, 1.0, 1.0
-    steps, rng = steps_for(graph, effort), np.random.default_rng(seed)
-    archive = admissible_archive(graph, aims, seeds, steps, rng)
-
-    # With few values of ξ there is less to share, so each gets more runs.
-    rounds = max(1, 4 // len(xi))
-    for heat, barrier in [(0.02, 0.03), (0.007, 10.0)] * rounds:
-        for aim in np.argsort(xi):
-            scale = max(archive.value[aim], 1e-12) * min(100 / graph.size, 4.0)
-            weights = aims[aim].copy()
-            weights[BROKEN], weights[OPENED] = barrier * scale, 1e-4 * scale
-            schedule = Schedule(weights, heat * scale, 0.0007 * scale, steps, next_seed(rng))
-            anneal(graph, archive.plans[aim], schedule, archive)
-    return Pool.of(graph, np.concatenate([seeds, archive.found]))
+    steps, scale = steps_for(graph, effort), min(100 / graph.size, 4.0)
+    buses, load = graph.features[:, BUSES].sum(), graph.features[:, NET_LOAD]
+    move_f = np.mean(load**2) * 2 * len(graph.references) / buses
+    rounds = max(1, 4 // len(archive.aims))  # With few values of ξ there is less to share.
+    for heat, cold, length, barrier in [_HOT, _WARM, _COOL] * rounds:
+        for aim in aims:
+            value, weights = max(archive.value[aim], 1e-12), archive.aims[aim].copy()
+            if heat == _HOT[0] and weights[F] * move_f < _RUGGED * value:
+                continue
+            weights[BROKEN], weights[OPENED] = barrier * scale * value, 1e-4 * scale * value
+            run = weights, heat * scale, cold * scale, length * steps, next_seed(rng)
+            anneal(graph, archive.plans[aim], Schedule(*run, relative=True), archive)
 
 
 def admissible_archive(
-    graph: Graph, aims: Floats, seeds: Labels, steps: int, rng: np.random.Generator
+    graph: Graph,
+    atlas: Atlas | None,
+    aims: Floats,
+    seeds: Labels,
+    effort: float,
+    rng: np.random.Generator,
 ) -> Archive:
     """The best of the seeds for each aim; or if all break a constraint, a plan that does not."""
     archive, weights = Archive.of(graph, aims), np.zeros(TERMS)
-    weights[BROKEN] = 1.0
+    weights[BROKEN], steps = 1.0, 2 * steps_for(graph, effort)
     for plan in seeds:
-        anneal(graph, plan, Schedule(weights, 1.0, 1.0, 0, 0), archive)
-    if len(archive.found):
-        return archive
+        offer_plan(graph, archive, plan)
     for attempt in range(_ATTEMPTS):
-        like = seeds[attempt % len(seeds)] if len(seeds) else np.zeros(graph.size, np.int8)
-        schedule = Schedule(weights, 0.3 + 0.1 * attempt, 0.1, 2 * steps, next_seed(rng))
-        anneal(graph, tied_plan(graph, like, rng), schedule, archive)
         if len(archive.found):
             return archive
+        like = seeds[attempt % len(seeds)] if len(seeds) else np.zeros(graph.size, np.int8)
+        schedule = Schedule(weights, 0.3 + 0.1 * attempt, 0.1, steps, next_seed(rng))
+        anneal(graph, tied_plan(graph, like, rng), schedule, archive)
+    if atlas and not len(archive.found):
+        any_plan = Archive.of(graph, np.eye(TERMS)[[H]])
+        [bound] = prove(graph, atlas.lean, np.zeros(1), any_plan, _budget(atlas, effort))
+        if np.isinf(bound):
+            raise _impossible(atlas)
+        for plan in any_plan.found:
+            offer_plan(graph, archive, plan)
+    if len(archive.found):
+        return archive
     raise NoPlanError(
         "none found: the search met no plan within the constraints, though one may exist; "
         "raise the effort or relax a constraint"

@@ -1,102 +1,109 @@
-"""List every connected partition that separates the references, if there are few enough."""
+"""The least J over a diagram, with its proof; or, if the steps run out, with a bound."""
 
-from collections.abc import Callable
-from typing import cast
+from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe import numbers
 
-from solver.arrays import Ints, Labels
-from solver.islanding.graph import Graph
-from solver.jit import as_int, kernel, step
+from solver.arrays import Floats
+from solver.islanding.archive import Archive
+from solver.islanding.descent import descend
+from solver.islanding.diagram import Diagram, least_sums
+from solver.islanding.graph import BUSES, NET_LOAD, Graph
+from solver.islanding.relaxation import amounts_of, ranges_of, relax, thinned
 
-MAX_NODES = 62
-"""A set of nodes is one 64-bit integer."""
-_STEPS_PER_PLAN = 4
-_lowest_bit = cast(Callable[[int], int], numbers.trailing_zeros)
-
-
-def all_plans(graph: Graph, limit: int) -> Labels | None:
-    """The plans by node, or None if that would take more than about `limit` of them."""
-    if graph.size > MAX_NODES or limit <= 0:
-        return None
-    adjacent = np.zeros(graph.size, np.int64)
-    np.bitwise_or.at(adjacent, graph.tail, 1 << graph.head)
-    np.bitwise_or.at(adjacent, graph.head, 1 << graph.tail)
-    plans = np.empty((limit, graph.size), np.int8)
-    count = _enumerate(adjacent, graph.references, plans)
-    return plans[:count] if count >= 0 else None
+PROVED = 1e-11
+_GOOD = 0.009
+_TOLERANCES = (0.14, 0.035, _GOOD, 0.002, PROVED)
+"""Each descent proves a gap of one of these. The last to finish gives the bound."""
+_WORTH_ANOTHER = 0.6
+"""The diagram is thinned again for as long as that leaves less than this share of it."""
 
 
-@kernel
-def _enumerate(adjacent: Ints, references: Ints, plans: Labels) -> int:
-    """Grow the islands one after another. Returns the number of plans, or -1 if too many.
+class Budget(NamedTuple):
+    """Steps for each ξ: in all; and of those, to narrow a gap that is already under 1%."""
 
-    A frame holds the islands so far, the index k of the one that grows, and the nodes barred from
-    it. Each neighbour joins it in one branch and is barred in all later ones, so no plan repeats.
+    steps: int
+    to_refine: int
+
+
+def prove(graph: Graph, diagram: Diagram, xi: Floats, archive: Archive, budget: Budget) -> Floats:
+    """A lower bound on J at each ξ. Aim k of the archive is ξ k, and gets the plans that are met.
+
+    A bound is infinite if there is no admissible plan.
     """
-    size, islands = len(adjacent), len(references)
-    stack = np.zeros((size * size * islands, islands + 2), np.int64)
-    frame = np.empty(islands + 2, np.int64)
-    stack[0, 0], depth, count = 1 << references[0], 1, 0
-    for _ in range(_STEPS_PER_PLAN * len(plans)):
-        if depth == 0:
-            return count
-        depth -= 1
-        for column in range(islands + 2):
-            frame[column] = stack[depth, column]
-        k, barred = frame[islands], frame[islands + 1]
-        free, later = (1 << size) - 1, 0
-        for j in range(islands):
-            free &= ~frame[j]
-            later |= (j > k) << references[j]
-        # What the later references cannot reach has to join this island.
-        reached = _flood(adjacent, later, free)
-        if free & ~reached & barred:
-            continue
-        frame[k] |= free & ~reached
-        frontier = _neighbours(adjacent, frame[k]) & reached & ~barred & ~later
-        while frontier:
-            node = frontier & -frontier
-            depth = _push(stack, depth, frame, k, node, barred)
-            frontier, barred = frontier ^ node, barred | node
-        if k < islands - 2:
-            depth = _push(stack, depth, frame, k + 1, 1 << references[k + 1], as_int(0))
-        elif count == len(plans):
-            return -1
-        else:
-            for node in range(size):
-                plans[count, node] = islands - 1
-                for j in range(islands - 1):
-                    if frame[j] >> node & 1:
-                        plans[count, node] = j
-            count += 1
-    return -1
+    amounts = amounts_of(graph, diagram)
+    ranges = ranges_of(diagram, amounts)
+    floor = xi * graph.features[:, NET_LOAD].sum() ** 2 / graph.features[:, BUSES].sum()
+    excess, known = np.zeros(len(xi)), 0.0
+    for aim in np.argsort(xi).tolist():
+        proof = _Proof(graph, diagram, amounts, ranges, archive, aim, xi[aim], floor[aim])
+        # No plan's excess over the floor falls as ξ rises, so the last bound still holds.
+        known = excess[aim] = proof.run(known, budget)
+    return floor + excess
 
 
-@step
-def _push(stack: Ints, depth: int, frame: Ints, k: int, joining: int, barred: int) -> int:
-    islands = len(frame) - 2
-    for j in range(islands):
-        stack[depth, j] = frame[j]
-    stack[depth, k] |= joining
-    stack[depth, islands], stack[depth, islands + 1] = k, barred
-    return depth + 1
+class _Proof:
+    """Of one ξ. Its values of J are less the floor."""
 
+    def __init__(
+        self,
+        graph: Graph,
+        diagram: Diagram,
+        amounts: Floats,
+        ranges: Floats,
+        archive: Archive,
+        aim: int,
+        xi: float,
+        floor: float,
+    ) -> None:
+        self._graph, self._diagram, self._amounts, self._ranges = graph, diagram, amounts, ranges
+        self._archive, self._aim, self._xi, self._floor = archive, aim, xi, floor
+        self._limits_cut = graph.max_cut < len(graph.tail)
+        self._bound = 0.0
 
-@step
-def _neighbours(adjacent: Ints, nodes: int) -> int:
-    found = 0
-    while nodes:
-        found |= adjacent[_lowest_bit(nodes)]
-        nodes &= nodes - 1
-    return found
+    def run(self, known: float, budget: Budget) -> float:
+        self._bound, thinned_at, steps = known, np.nan, budget.steps
+        self._relax()
+        for tolerance in _TOLERANCES:
+            if self._bound < self._cutoff(tolerance) and self._cutoff(PROVED) != thinned_at:
+                self._thin(tolerance)
+                thinned_at = self._cutoff(PROVED)
+            if self._bound >= self._cutoff(tolerance):
+                continue
+            steps = steps if tolerance >= _GOOD else min(steps, budget.to_refine)
+            if (steps := self._descend(tolerance, steps)) < 0:
+                break
+            self._bound = self._cutoff(tolerance)
+        return self._bound
 
+    def _cutoff(self, tolerance: float) -> float:
+        return self._archive.value[self._aim] * (1 - tolerance) - self._floor
 
-@step
-def _flood(adjacent: Ints, seeds: int, within: int) -> int:
-    reached = seeds
-    while seeds:
-        seeds = _neighbours(adjacent, seeds) & within & ~reached
-        reached |= seeds
-    return reached
+    def _relax(self) -> None:
+        """What was thinned out is no better than the best plan, so the bound stops at that."""
+        given = self._graph, self._diagram, self._amounts, self._ranges[0], self._xi
+        self._tangents = relax(*given, self._archive, self._aim, self._cutoff(PROVED))
+        self._bound = max(self._bound, min(self._tangents.bound.max(), self._cutoff(PROVED)))
+
+    def _thin(self, tolerance: float) -> None:
+        """A thinner diagram has tighter ranges, which give higher tangents, which thin it more."""
+        before = np.inf
+        while self._diagram.size < _WORTH_ANOTHER * before and self._bound < self._cutoff(
+            tolerance
+        ):
+            cutoff, before = self._cutoff(PROVED), self._diagram.size
+            self._diagram = thinned(self._diagram, self._tangents, cutoff, self._limits_cut)
+            if not self._diagram.size:
+                self._bound = cutoff
+                return
+            self._ranges = ranges_of(self._diagram, self._amounts)
+            self._relax()
+
+    def _descend(self, tolerance: float, steps: int) -> int:
+        diagram = self._diagram
+        opened_to_go = np.zeros(diagram.size + 1)
+        if self._limits_cut:
+            opened_to_go = least_sums(diagram, np.zeros(self._amounts.shape[:2]), 1.0)
+        bounding = self._amounts, self._ranges, self._tangents, opened_to_go
+        aiming = self._archive, self._aim, self._xi, self._floor
+        return descend(self._graph, diagram, *bounding, *aiming, tolerance, steps)

@@ -8,7 +8,8 @@ from solver.flags import Flag
 from solver.flow.powerflow import restrict
 from solver.flow.results import State
 from solver.grid.network import Network
-from solver.islanding.anneal import Archive, Schedule, anneal
+from solver.islanding.anneal import Schedule, anneal
+from solver.islanding.archive import Archive
 from solver.islanding.best import steps_for
 from solver.islanding.graph import (
     ALLOWANCE,

@@ -4,19 +4,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.arrays import Floats, Labels
+from solver.arrays import Bools, Floats, Labels
 from solver.coherency.results import Coherency
 from solver.errors import NoPlanError
 from solver.grid.network import Network
-from solver.islanding.best import Pool, every_plan, search
+from solver.islanding.best import Atlas, every_plan, search
 from solver.islanding.bound import least_h
 from solver.islanding.graph import AFFINITY, BUSES, Balance, Graph, Rules, contract, to_nodes
+from solver.islanding.ordering import Ordering, bus_order
 from solver.islanding.paper import algorithm_1
 from solver.islanding.problem import Problem, score, split_noncoherency
 from solver.islanding.results import Mark
-from solver.islanding.rules import breaches
+from solver.islanding.rules import breaches, obstacle
 from solver.islanding.spectral import spectral_plan
-from solver.remedy.shortlist import short_plans
+from solver.remedy.shortlist import Shortlist, short_plans
 from solver.security.checks import Checker
 from solver.settings import Method, Settings
 from solver.stopwatch import stage
@@ -29,9 +30,10 @@ class Found:
     plans: dict[Method, Labels] = field(default_factory=dict)
     """By ξ and live bus."""
     marks: dict[Method, int] = field(default_factory=dict)
-    pool: Pool | None = None
-    """What `best` chose from."""
-    shortlist: Pool | None = None
+    graph: Graph | None = None
+    bound: Floats | float = 0.0
+    """By ξ: what the diagram proves of J."""
+    shortlist: Shortlist | None = None
     """What to recommend from. It does not depend on the methods or the values of ξ."""
     failure: str = ""
 
@@ -39,6 +41,7 @@ class Found:
 def run_methods(
     network: Network,
     problem: Problem,
+    live: Bools,
     rules: Rules,
     coherency: Coherency,
     checker: Checker | None,
@@ -57,49 +60,56 @@ def run_methods(
         found.marks["spectral"] = Mark.GROUPS_REPAIRED * repaired
     if checker or "best" in settings.methods:
         try:
-            _search(found, problem, rules, checker, settings)
+            _search(found, problem, rules, checker, bus_order(network), live, settings)
         except NoPlanError as error:
             found.failure = str(error)
     return found
 
 
 def _search(
-    found: Found, problem: Problem, rules: Rules, checker: Checker | None, settings: Settings
+    found: Found,
+    problem: Problem,
+    rules: Rules,
+    checker: Checker | None,
+    bus_ordering: Ordering | None,
+    live: Bools,
+    settings: Settings,
 ) -> None:
-    with stage("best"):
+    xi, effort = np.array(settings.xi, dtype=float), settings.effort
+    with stage("diagram"):
         balance = checker.balance() if checker else Balance(*np.zeros((3, problem.size)))
-        graph, xi = contract(problem, rules, balance), np.array(settings.xi, dtype=float)
-        found.pool = every_plan(graph, settings.effort)
+        graph = contract(problem, rules, balance)
+        if reason := obstacle(graph):
+            raise NoPlanError(f"impossible: {reason}")
+        found.graph = graph
+        ordering = bus_ordering.merged(live, graph.node_of_bus) if bus_ordering else None
+        atlas = Atlas.of(graph, ordering, effort)
+        pool, bound = every_plan(graph, atlas, effort), np.full(len(xi), np.inf)
     if checker:
         with stage("recommendation"):
-            found.shortlist = found.pool or short_plans(graph, settings)
-    if "best" not in settings.methods:
-        return
+            found.shortlist = Shortlist(pool) if pool else short_plans(graph, atlas, settings)
     with stage("best"):
-        if found.pool is None:
+        if pool is None and "best" in settings.methods:
             seeds = _seeds(found, graph, problem, rules)
-            found.pool = search(graph, xi, seeds, settings.effort, settings.seed)
-        lowest = found.pool.plans[found.pool.lowest(xi)]
-        found.plans["best"] = lowest.take(graph.node_of_bus, axis=1)
+            pool, bound = search(graph, atlas, xi, seeds, effort, settings.seed)
+        if pool:
+            found.plans["best"] = pool.plans[pool.lowest(xi)].take(graph.node_of_bus, axis=1)
+            scores = score(problem, found.plans["best"])
+            found.bound = np.minimum(bound, xi * scores.f + scores.h)
 
 
 def _seeds(found: Found, graph: Graph, problem: Problem, rules: Rules) -> Labels:
     plans = np.concatenate([*found.plans.values()])
     splitting = Mark.REFERENCES_SHARED | Mark.OPENS_KEPT_BRANCH  # Such a plan divides a node.
     seeds = to_nodes(graph, plans[breaches(problem, rules, plans) & splitting == 0])
-    return np.concatenate([seeds, found.shortlist.plans]) if found.shortlist else seeds
+    return np.concatenate([seeds, found.shortlist.pool.plans]) if found.shortlist else seeds
 
 
 def lower_bound(problem: Problem, found: Found, xi: Floats) -> Floats:
-    """f ≥ (Σ b₀)² / m by Cauchy–Schwarz, and h is bounded on its own."""
-    if found.pool is None:
-        h = least_h(*split_noncoherency(problem), problem.references, np.ones(problem.size))
-    elif found.pool.exact:
-        lowest = found.pool.plans[found.pool.lowest(xi)]
-        scores = score(problem, lowest.take(found.pool.graph.node_of_bus, axis=1))
-        return xi * scores.f + scores.h
-    else:
-        graph = found.pool.graph
+    """The diagram's, or if higher: f ≥ (Σ b₀)² / m by Cauchy–Schwarz, and h bounded on its own."""
+    if graph := found.graph:
         affinity, buses = graph.features[:, AFFINITY:], graph.features[:, BUSES]
         h = least_h(graph.base, affinity, graph.references, buses)
-    return xi * problem.net_load_mw.sum() ** 2 / problem.size + h
+    else:
+        h = least_h(*split_noncoherency(problem), problem.references, np.ones(problem.size))
+    return np.maximum(found.bound, xi * problem.net_load_mw.sum() ** 2 / problem.size + h)

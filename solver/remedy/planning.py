@@ -31,7 +31,7 @@ def make_plans(
     verified = settings.verify != "none"
     checker = Checker(network, state, flows_mva, bounds) if verified else None
 
-    found = run_methods(network, problem, rules, coherency, checker, settings)
+    found = run_methods(network, problem, state.live, rules, coherency, checker, settings)
     catalogue = _Catalogue(state)
     chosen = _enter_methods(found, catalogue, settings)
     of_methods = catalogue.on_grid
@@ -100,7 +100,7 @@ def _advise(
     """Recommend a plan, and enter it in the catalogue."""
     if not (checker and found.shortlist):
         return _Advice(-1, None, {})
-    node = found.shortlist.graph.node_of_bus
+    node = found.shortlist.pool.graph.node_of_bus
     with stage("recommendation"):
         choice, opf_shed_mw = recommend(
             found.shortlist, checker, lambda plans: on_grid(state, plans[:, node]), settings

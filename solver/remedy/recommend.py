@@ -14,7 +14,7 @@ from solver.arrays import Labels
 from solver.islanding.best import Pool
 from solver.islanding.graph import OPENED, Q
 from solver.islanding.moves import neighbours
-from solver.remedy.shortlist import balanced_cuts, q_limit
+from solver.remedy.shortlist import Shortlist, balanced_cuts, more_plans, q_limit
 from solver.security.checks import Checker
 from solver.security.results import PlanCheck, Violation
 from solver.settings import Settings
@@ -49,47 +49,77 @@ class Choice(NamedTuple):
 
 
 def recommend(
-    pool: Pool, checker: Checker, to_buses: Callable[[Labels], Labels], settings: Settings
+    shortlist: Shortlist, checker: Checker, to_buses: Callable[[Labels], Labels], settings: Settings
 ) -> tuple[Choice, dict[bytes, float]]:
     """The recommendation, and the least load shed of each plan that the OPF was tried on.
 
     The `checker` must be new, since the islands that it has solved count against the budget.
     """
-    graph, most_q = pool.graph, q_limit(pool, settings.margin)
-    budget = np.inf if pool.exact else _ISLANDS_TO_SOLVE * settings.effort
+    pool, shortest = shortlist
+    judge = _Judge(pool, checker, to_buses, settings)
+    if pool.exact:
+        judge.consider(pool, np.inf)
+    elif shortest and len(shortest.plans):
+        judge.consider(shortest, 0.5)
+    if not pool.exact and not judge.is_content:
+        _look_further(judge, pool, settings)
+    if settings.verify != "opf":
+        return judge.choice, {}
+    contenders = judge.candidates(Pool.of(pool.graph, np.concatenate(judge.met)))
+    return _with_opf(judge.choice, contenders, checker, settings.effort)
 
-    def shortlist(pool: Pool) -> Iterator[Candidate]:
+
+class _Judge:
+    """Keeps the best of the plans that it is shown, within a budget of power flows."""
+
+    choice: Choice
+
+    def __init__(
+        self, pool: Pool, checker: Checker, to_buses: Callable[[Labels], Labels], settings: Settings
+    ) -> None:
+        self._checker, self._to_buses, self._settings = checker, to_buses, settings
+        self._most_q, self._budget = q_limit(pool, settings.margin), 0.0
+        self.met: list[Labels] = []
+
+    @property
+    def is_content(self) -> bool:
+        """Whether only a shorter plan could be better."""
+        return bool(self.met) and self.choice.rank[:2] == (0, 0)
+
+    def in_budget(self) -> bool:
+        return self._checker.islands_solved < self._budget
+
+    def consider(self, pool: Pool, more_budget: float = 0.0) -> bool:
+        """Returns whether one of its plans is the new choice."""
+        self._budget += more_budget * _ISLANDS_TO_SOLVE * self._settings.effort
+        before = self.choice if self.met else None
+        self.choice = _contest(self.candidates(pool), self._checker.by_flow, before, self.in_budget)
+        self.met.append(pool.plans)
+        return self.choice is not before
+
+    def candidates(self, pool: Pool) -> Iterator[Candidate]:
         """The plans within the margin, the most promising first."""
-        within = pool.terms[:, Q] <= most_q
+        within = pool.terms[:, Q] <= self._most_q
         plans, terms = pool.plans[within], pool.terms[within]
-        by_bus = to_buses(plans)
-        at_best = _rounded(*checker.at_best(by_bus, settings.islands))
+        by_bus = self._to_buses(plans)
+        at_best = _rounded(*self._checker.at_best(by_bus, self._settings.islands))
         ranks = np.array([*at_best, terms[:, OPENED], terms[:, Q]])
         for row in np.lexsort(ranks[::-1]):
             yield Candidate(Rank(*ranks[:, row].tolist()), plans[row], by_bus[row])
 
-    def in_budget() -> bool:
-        return checker.islands_solved < budget
 
-    choice, previous = _contest(shortlist(pool), checker.by_flow, None, in_budget), None
-    met = [pool.plans]
+def _look_further(judge: _Judge, coherent: Pool, settings: Settings) -> None:
+    graph, pool = coherent.graph, more_plans(coherent, settings)
+    judge.consider(pool, 1.0)
     # Where an island has no solution, no small move shows the way; so look elsewhere.
-    for attempt in range(2, 2 + _FRESH_STARTS * (not pool.exact)):
-        if math.isnan(choice.check.load_shed_mw):
-            budget += _ISLANDS_TO_SOLVE * settings.effort / 2
-            met.append(balanced_cuts(pool, settings, attempt))
-            choice = _contest(
-                shortlist(Pool.of(graph, met[-1])), checker.by_flow, choice, in_budget
-            )
+    for attempt in range(2, 2 + _FRESH_STARTS):
+        if math.isnan(judge.choice.check.load_shed_mw):
+            judge.consider(Pool.of(graph, balanced_cuts(pool, settings, attempt)), 0.5)
     # Move the boundary a node at a time, for as long as that helps.
-    while not pool.exact and choice is not previous and in_budget():
-        met.append(neighbours(graph, choice.candidate.plan))
-        nearby = shortlist(Pool.of(graph, met[-1]))
-        previous, choice = choice, _contest(nearby, checker.by_flow, choice, in_budget)
-    if settings.verify != "opf":
-        return choice, {}
-    contenders = shortlist(Pool.of(graph, np.concatenate(met)))
-    return _with_opf(choice, contenders, checker, settings.effort)
+    while judge.in_budget() and judge.consider(
+        Pool.of(graph, neighbours(graph, judge.choice.candidate.plan))
+    ):
+        pass
 
 
 def _rounded(severity: Any, shed_mw: Any) -> tuple[Any, Any]:

@@ -1,10 +1,14 @@
 """The plans that a recommendation is chosen from, where they are too many to list."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver.arrays import Floats, Labels
-from solver.islanding.anneal import Archive, Schedule, anneal
-from solver.islanding.best import Pool, admissible_archive, next_seed, steps_for
+from solver.islanding.anneal import Schedule, anneal
+from solver.islanding.archive import Archive
+from solver.islanding.best import Atlas, Pool, admissible_archive, next_seed, steps_for
+from solver.islanding.diagram import cheapest_plan
 from solver.islanding.graph import (
     AFFINITY,
     ALLOWANCE,
@@ -17,9 +21,11 @@ from solver.islanding.graph import (
     Graph,
     Q,
 )
+from solver.islanding.listing import shortest_plans
 from solver.islanding.shortening import nearest_reference, shorten
 from solver.settings import Settings
 
+_SHORTEST = 600
 _RUNS = 10
 _BRANCHES_IN_THE_MARGIN = (4, 12, 40, 120)
 """A branch is priced so that this many are worth the non-coherency that the margin allows."""
@@ -29,21 +35,40 @@ def q_limit(pool: Pool, margin: float) -> float:
     return max(pool.terms[:, Q].min(), 0.0) * (1 + margin) ** 2 + 1e-12
 
 
-def short_plans(graph: Graph, settings: Settings) -> Pool:
+class Shortlist(NamedTuple):
+    pool: Pool
+    """It has the most coherent plan that was found, which sets the margin."""
+    shortest: Pool | None = None
+    """Every plan within the margin that is no longer than the longest of these."""
+
+
+def short_plans(graph: Graph, atlas: Atlas | None, settings: Settings) -> Shortlist:
     """Raises `NoPlanError` if it finds none within the constraints."""
-    pool = _most_coherent(graph, settings)
+    if atlas:
+        pool = Pool.of(
+            graph, cheapest_plan(atlas.lean, graph.features[atlas.lean.order, AFFINITY:])[None]
+        )
+        if len(pool.plans):
+            most = int(_SHORTEST * min(max(settings.effort, 1), 50))
+            shortest = shortest_plans(graph, atlas.full, q_limit(pool, settings.margin), most)
+            return Shortlist(pool, Pool.of(graph, shortest))
+    return Shortlist(_most_coherent(graph, atlas, settings))
+
+
+def more_plans(pool: Pool, settings: Settings) -> Pool:
+    """With minimum cuts, and plans annealed from those."""
     pool = pool.with_more(_minimum_cuts(pool, settings.margin))
     return pool.with_more(balanced_cuts(pool, settings, attempt=1))
 
 
-def _most_coherent(graph: Graph, settings: Settings) -> Pool:
+def _most_coherent(graph: Graph, atlas: Atlas | None, settings: Settings) -> Pool:
     """They set the margin, so the seed has no part in finding them."""
     start, rng = nearest_reference(graph), np.random.default_rng(0)
     prices = (np.full(len(graph.tail), price) for price in (1e-4, 0.03, 0.3))
     seeds = np.array([shorten(graph, start, price) for price in prices])
     weights, steps = np.zeros(TERMS), steps_for(graph, settings.effort)
     weights[Q] = 1.0
-    archive = admissible_archive(graph, weights[None].copy(), seeds, steps, rng)
+    archive = admissible_archive(graph, atlas, weights[None].copy(), seeds, settings.effort, rng)
     weights[[BROKEN, OPENED]] = 1.0, 0.002
     floor = graph.base.sum() + graph.features[:, AFFINITY:].min(axis=1).sum()
     for heat in (0.1, 0.02) if archive.value[0] > floor + 1e-9 else ():
