@@ -1,6 +1,7 @@
 """The process inside a sandbox. It reads requests on standard input and answers on output."""
 
 import faulthandler
+import gc
 import os
 import pickle
 import signal
@@ -10,8 +11,11 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from cluster.job import Batch, Failure, Job, Timeouts
+from cluster.slate import Slate
 
-STARTED, DONE, FATAL = range(3)
+DONE, FATAL = range(2)
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""A batch keeps its results, and Python would go through them again and again."""
 _IDLE_S = 900.0
 """A process that a killed driver left behind on a shared cluster ends by itself."""
 
@@ -47,8 +51,8 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
         replies.write(pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL))
         replies.flush()
 
-    def attempt(item: Any, work: Callable[..., Any], *shared: Any) -> Any:
-        send(STARTED, (item, watchdog.watch(work.__name__)))
+    def attempt(position: int, item: Any, work: Callable[..., Any], *shared: Any) -> Any:
+        slate.write(position, time.monotonic() + watchdog.watch(work.__name__))
         try:
             return work(*shared, item)
         except Exception as error:
@@ -56,17 +60,21 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
 
     def answer(request: int | Batch, shared: Any, failed: dict[Any, Failure]) -> Any:
         if isinstance(request, int):
-            return failed.get(request) or attempt(request, job.prepare)
+            return failed.get(request) or attempt(0, request, job.prepare)
         if isinstance(shared, Failure):
             return job.pack(request, [shared] * len(request.items))
-        results = [failed.get(item) or attempt(item, job.compute, shared) for item in request.items]
+        results = [
+            failed.get(item) or attempt(position, item, job.compute, shared)
+            for position, item in enumerate(request.items)
+        ]
         return job.pack(request, results)
 
     sys.path[:], timeouts, pickled_job = pickle.load(requests)
-    watchdog = _Watchdog(timeouts)
+    slate, watchdog = Slate(pickle.load(requests)), _Watchdog(timeouts)
     try:
         job: Job = pickle.loads(pickled_job)
         job.start()
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
         while requests.peek(1):  # type: ignore[attr-defined]
             send(DONE, answer(*pickle.load(requests)))
             watchdog.idle()

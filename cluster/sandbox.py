@@ -4,6 +4,7 @@ An item that hangs or crashes takes down the child, not the worker and the resul
 child also gives each thread its own interpreter, and one BLAS thread, however Dask was started.
 """
 
+import math
 import os
 import pickle
 import signal
@@ -15,8 +16,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cluster.child import DONE, FATAL
+from cluster.child import DONE
 from cluster.job import Batch, ClusterError, Failure, Timeouts
+from cluster.slate import Slate
 
 _DEATHS = 3
 """One death may be the system's doing. This many on one item is the item's."""
@@ -34,22 +36,23 @@ class Sandbox:
         self._greeting = pickle.dumps((sys.path, timeouts, pickled_job))
         self._timeouts = timeouts
         self._child: subprocess.Popen[bytes] | None = None
+        self._slate: Slate | None = None
         self._closed = False
 
     def ask(self, request: int | Batch, shared: Any, failed: dict[Any, Failure]) -> Any:
         """Prepare a key or compute a batch. Each item that is fatal is left out of the next try."""
         failed, deaths = dict(failed), Counter[Any]()
         while not self._closed:
-            item, deadline = None, float("inf")
             with suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
-                replies = self._send((request, shared, failed))
-                while (reply := pickle.load(replies))[0] not in (DONE, FATAL):
-                    item, deadline = reply[1][0], time.monotonic() + reply[1][1]
+                reply = pickle.load(self._send((request, shared, failed)))
                 if reply[0] == DONE:
                     return reply[1]
                 self._stop()
                 raise ClusterError(f"a worker cannot run this job: {reply[1]}")
             fate = _describe(self._stop())
+            position, deadline = self._slate.read() if self._slate else (-1, math.inf)
+            items = request.items if isinstance(request, Batch) else [request]
+            item = None if position < 0 else items[position]
             deaths[item] += 1
             if item is None:
                 if deaths[item] > 2 * _DEATHS:
@@ -65,24 +68,31 @@ class Sandbox:
         if child := self._child:
             child.kill()
             child.wait()
+        if self._slate:
+            self._slate.forget_path()
 
     def _send(self, message: Any) -> Any:
         data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
         if self._child is None:
+            self._slate = None  # In case no new one can be made.
+            self._slate = Slate()
             self._child = subprocess.Popen(
                 [sys.executable, "-c", _LAUNCH, str(Path(__file__).parents[1])],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env=os.environ | dict.fromkeys(_ONE_THREAD, "1"),
             )
-            data = self._greeting + data
-        assert self._child.stdin
+            data = self._greeting + pickle.dumps(self._slate.path) + data
+        assert self._child.stdin and self._slate
+        self._slate.write()
         self._child.stdin.write(data)
         self._child.stdin.flush()
         return self._child.stdout
 
     def _stop(self) -> int | None:
         child, self._child = self._child, None
+        if self._slate:
+            self._slate.forget_path()
         if child is None:
             return None
         with suppress(subprocess.TimeoutExpired):

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
-from distributed import Reschedule, Worker, WorkerPlugin, get_worker
+from distributed import Reschedule, Worker, WorkerPlugin, get_worker, secede
 
 from cluster.job import Batch, Failure, Job, Timeouts
 from cluster.sandbox import Sandbox
@@ -61,4 +61,6 @@ def compute(name: str, request: int | Batch, shared: bytes, failed: dict[Any, Fa
 
 
 def store(name: str, block_name: Any, *packs: Any) -> Any:
-    return _plugin(name).job.store(block_name, list(packs))
+    job = _plugin(name).job
+    secede()  # It mostly waits for the disk, so its thread's place goes to the next batch.
+    return job.store(block_name, list(packs))

@@ -29,11 +29,14 @@ def lean_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False)
 
 
-def step(function: Function) -> Function:
-    """Compile a function that only kernels call and that allocates nothing.
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. Without a Python wrapper it compiles sooner."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
-    Without a Python wrapper it compiles sooner, and without reference counts it runs faster.
-    """
+
+def step(function: Function) -> Function:
+    """A helper that allocates nothing, and so runs faster, without reference counts."""
     options: dict[str, Any] = _OPTIONS | {
         "no_cpython_wrapper": True,
         "_nrt": False,

@@ -2,13 +2,15 @@
 
 from dataclasses import replace
 
-from solver.arrays import Complexes
+import numpy as np
+
+from solver.arrays import Bools, Complexes
 from solver.coherency.modes import slow_coherency
 from solver.errors import NoPlanError
 from solver.flags import Flag
 from solver.flow.operating_point import respond, trip
 from solver.flow.results import State
-from solver.grid.equipment import Outage
+from solver.grid.equipment import Grid, Outage
 from solver.grid.network import Network
 from solver.remedy.planning import make_plans
 from solver.results import Result, Status
@@ -70,22 +72,26 @@ def _describe(
 ) -> Result:
     grid = network.grid
     detached = grid.buses.in_service & ~state.live
-    # The case's own set points stand for units that were never on the main part.
-    output_mw = intact.gen_mw + grid.generators.p_mw * (
-        grid.generators.in_service & ~intact.running
-    )
-    output_mw[list(outage.generators)] = 0.0
+    is_split = np.count_nonzero(detached) > 0
     facts = {
         Flag.MACHINES_ASSUMED: grid.machines.assumed,
         Flag.LOAD_SHED: state.shed_mw > 1e-3,
-        Flag.GRID_SPLIT: detached.any(),
+        Flag.GRID_SPLIT: is_split,
         Flag.COLLAPSED: collapsed,
     }
     return Result(
         Status.COLLAPSE if collapsed else Status.OK,
-        flags=state.flags | sum(flag for flag, holds in facts.items() if holds),
+        flags=state.flags | sum(flag.value for flag, holds in facts.items() if holds),
         state=state,
         already_broken=bounds.broken,
-        detached_load_mw=float(demand_mva.real @ detached),
-        detached_generation_mw=float(output_mw @ detached[grid.generators.bus]),
+        detached_load_mw=float(demand_mva.real @ detached) if is_split else 0.0,
+        detached_generation_mw=_output_mw(grid, intact, outage, detached) if is_split else 0.0,
     )
+
+
+def _output_mw(grid: Grid, intact: State, outage: Outage, buses: Bools) -> float:
+    """The case's own set points stand for units that were never on the main part."""
+    units = grid.generators
+    output_mw = intact.gen_mw + units.p_mw * (units.in_service & ~intact.running)
+    output_mw[list(outage.generators)] = 0.0
+    return float(output_mw @ buses[units.bus])

@@ -6,7 +6,6 @@ import numpy as np
 
 from screening.table.event_rows import event_values
 from screening.table.schema import DTYPES, OF_ISLAND, RECOMMENDED, result_variables, sizes
-from solver.arrays import Ints
 from solver.coherency.results import Coherency
 from solver.flow.results import State
 from solver.grid.equipment import Grid
@@ -122,23 +121,24 @@ def _plans(plans: Plans, xi: np.ndarray, grid: Grid, settings: Settings) -> dict
         by_plan |= _checks(plans.checks, grid)
     if settings.verify == "opf":
         by_plan["opf_load_shed_mw"] = plans.opf_shed_mw
-    if plans.chosen.max() < 0:
+    if not np.count_nonzero(plans.chosen >= 0):
         return row
 
-    row |= {name: _pick(column, plans.chosen) for name, column in by_plan.items()}
-    objective = xi * _pick(scores.f, plans.chosen) + row["relaxed_noncoherency"]
+    chosen, missing = plans.chosen, plans.chosen < 0
+    if np.count_nonzero(missing):  # Row -1 then finds fill values.
+        by_plan = {name: _with_blank(column) for name, column in by_plan.items()}
+    row |= {name: column[chosen] for name, column in by_plan.items()}
+    objective = xi * scores.f[chosen] + row["relaxed_noncoherency"]
     # A plan outside the constraints may undercut the bound, and a lower number is a bound too.
     bound = np.minimum(plans.lower_bound, objective)
     proved = (bound >= objective * (1 - 1e-12)) & (plans.marks & INADMISSIBLE.value == 0)
-    marks = np.where(plans.chosen < 0, -1, plans.marks | Mark.OPTIMAL.value * proved)
+    marks = np.where(missing, -1, plans.marks | Mark.OPTIMAL.value * proved)
     return row | {"objective": objective, "lower_bound": bound, "marks": marks}
 
 
-def _pick(column: np.ndarray, chosen: Ints) -> np.ndarray:
-    picked = column[chosen]
-    if chosen.min() < 0:
-        picked[chosen < 0] = np.nan if picked.dtype.kind == "f" else -1
-    return picked
+def _with_blank(column: np.ndarray) -> np.ndarray:
+    blank = np.full_like(column[:1], np.nan if column.dtype.kind == "f" else -1)
+    return np.concatenate([column, blank])
 
 
 def _checks(checks: Sequence[PlanCheck], grid: Grid) -> dict[str, np.ndarray]:

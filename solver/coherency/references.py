@@ -4,6 +4,7 @@ import numpy as np
 
 from solver.arrays import Floats, Ints
 from solver.errors import NoPlanError
+from solver.jit import kernel
 from solver.settings import Selection
 
 _ZERO = 1e-8
@@ -22,19 +23,37 @@ def select_references(basis: Floats, bus: Ints, how: Selection, given: list[int]
     `greedy` is Algorithm 2: the row that raises log det U(T)U(T)ᵀ most is the longest one once
     the chosen rows are projected out. `gaussian` is elimination with complete pivoting.
     """
-    rest, chosen = basis.copy(), []
-    for turn in range(basis.shape[1]):
-        size = (rest * rest).sum(axis=1) if how == "greedy" else (rest * rest).max(axis=1)
-        row = given[turn] if turn < len(given) else int(size.argmax())
+    chosen = np.array(given + [-1] * (basis.shape[1] - len(given)))
+    if not _eliminate(basis.copy(), bus, how == "greedy", chosen):
+        raise NoPlanError("the slow modes cannot tell the reference machines apart")
+    return chosen
+
+
+@kernel
+def _eliminate(rest: Floats, bus: Ints, greedy: bool, chosen: Ints) -> bool:
+    """Fill the places of `chosen` that are -1. False if a row has nothing left of it."""
+    rows, columns = rest.shape
+    size, pivot = np.empty(rows), np.empty(columns)
+    for turn in range(columns):
+        longest = 0
+        for i in range(rows):
+            size[i] = 0.0
+            for j in range(columns):
+                square = rest[i, j] * rest[i, j]
+                size[i] = size[i] + square if greedy else max(size[i], square)
+            longest = i if size[i] > size[longest] else longest
+        row = chosen[turn] = longest if chosen[turn] < 0 else chosen[turn]
         if not size[row] > _ZERO**2:
-            raise NoPlanError("the slow modes cannot tell the reference machines apart")
-        chosen.append(row)
-        pivot = rest[row]
-        if how == "greedy":
-            along = rest @ pivot / size[row]
-        else:
-            column = np.abs(pivot).argmax()
-            along = rest[:, column] / pivot[column]
-        rest = rest - along[:, None] * pivot
-        rest[bus == bus[row]] = 0.0
-    return np.array(chosen)
+            return False
+        column = 0
+        for j in range(columns):
+            pivot[j] = rest[row, j]
+            column = j if abs(pivot[j]) > abs(pivot[column]) else column
+        for i in range(rows):
+            along = 0.0
+            for j in range(columns):
+                along += rest[i, j] * pivot[j]
+            along = along / size[row] if greedy else rest[i, column] / pivot[column]
+            for j in range(columns):
+                rest[i, j] = 0.0 if bus[i] == bus[row] else rest[i, j] - along * pivot[j]
+    return True

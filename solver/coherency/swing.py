@@ -41,21 +41,53 @@ def swing_model(network: Network, state: State, machines: Ints, model: Coherency
     if model == "terminal":
         terminals, first, node = np.unique(bus, return_index=True, return_inverse=True)
         # The diagonal still holds 1/x'd, which K does not read.
-        reduced = np.linalg.inv(impedance[np.ix_(first, first)])
+        reduced = np.ascontiguousarray(np.linalg.inv(impedance[np.ix_(first, first)]))
         voltage, mass = state.voltage[terminals], np.bincount(node, mass).astype(float)
     else:
         node = np.arange(len(machines))
-        reduced = -np.outer(behind, behind) * impedance
-        output = state.gen_mw[unit] + 1j * state.gen_mvar[unit]
-        voltage = state.voltage[bus] + (output / state.voltage[bus]).conj() / behind
+        reduced, voltage = _internal(impedance, behind, bus, unit, *_outputs(state))
+    return Swing(_stiffness(reduced, voltage, model == "lossy"), mass, node)
 
-    product = np.outer(voltage, voltage.conj())
-    if model == "lossy":
-        stiffness = (product * reduced.conj()).imag
-    else:
-        stiffness = -0.5 * (reduced.imag + reduced.imag.T) * product.real
-    stiffness.flat[:: len(mass) + 1] -= stiffness.sum(axis=1)
-    return Swing(stiffness, mass, node)
+
+def _outputs(state: State) -> tuple[Complexes, Floats, Floats]:
+    return state.voltage, state.gen_mw, state.gen_mvar
+
+
+@kernel
+def _internal(
+    impedance: Complexes,
+    behind: Complexes,
+    bus: Ints,
+    unit: Ints,
+    voltage: Complexes,
+    gen_mw: Floats,
+    gen_mvar: Floats,
+) -> tuple[Complexes, Complexes]:
+    """The admittances between the machines' internal nodes, and their voltages E = V + I / y."""
+    reduced, internal = np.empty_like(impedance), np.empty_like(behind)
+    for i in range(len(bus)):
+        current = (complex(gen_mw[unit[i]], gen_mvar[unit[i]]) / voltage[bus[i]]).conjugate()
+        internal[i] = voltage[bus[i]] + current / behind[i]
+        for j in range(len(bus)):
+            reduced[i, j] = -behind[i] * behind[j] * impedance[i, j]
+    return reduced, internal
+
+
+@kernel
+def _stiffness(reduced: Complexes, voltage: Complexes, lossy: bool) -> Floats:
+    """K_ij = ∂P_i/∂δ_j; unless `lossy`, from the susceptances alone. Its rows sum to zero."""
+    stiffness = np.empty(reduced.shape)
+    for i in range(len(voltage)):
+        total = 0.0
+        for j in range(len(voltage)):
+            product = voltage[i] * voltage[j].conjugate()
+            if lossy:
+                stiffness[i, j] = (product * reduced[i, j].conjugate()).imag
+            else:
+                stiffness[i, j] = -0.5 * (reduced[i, j].imag + reduced[j, i].imag) * product.real
+            total += stiffness[i, j] * (i != j)
+        stiffness[i, i] = -total
+    return stiffness
 
 
 def _impedance_between(
@@ -65,18 +97,40 @@ def _impedance_between(
 
     A generator without machine data counts as a negative load.
     """
-    others = state.gen_mw + 1j * state.gen_mvar
-    others[unit] = 0
-    drawn = state.load_mva.copy()
-    np.subtract.at(drawn, network.grid.generators.bus, others)
-    grounded = drawn.conj() / (state.voltage * state.voltage.conj()).real
-    np.add.at(grounded, bus, behind)
-    y = network.admittance(state.closed)
-    y[network.pattern.diagonal] += grounded
+    y, diagonal, units = (
+        network.admittance(state.closed),
+        network.pattern.diagonal,
+        network.grid.generators,
+    )
+    _ground(y, diagonal, state.load_mva, units.bus, unit, behind, *_outputs(state))
     impedance, residual = _invert_at(network.pattern, y, state.live, bus)
     if not residual < 1e-6:
         raise NoPlanError("the network cannot be reduced to its machines: it is singular")
     return impedance
+
+
+@kernel
+def _ground(
+    y: Complexes,
+    diagonal: Ints,
+    load_mva: Complexes,
+    generator_bus: Ints,
+    unit: Ints,
+    behind: Complexes,
+    voltage: Complexes,
+    gen_mw: Floats,
+    gen_mvar: Floats,
+) -> None:
+    drawn, is_machine = load_mva.copy(), np.zeros(len(gen_mw), np.bool_)
+    for i in range(len(unit)):
+        is_machine[unit[i]] = True
+        y[diagonal[generator_bus[unit[i]]]] += behind[i]
+    for g in range(len(gen_mw)):
+        if not is_machine[g]:
+            drawn[generator_bus[g]] -= complex(gen_mw[g], gen_mvar[g])
+    for bus in range(len(drawn)):
+        square = voltage[bus].real ** 2 + voltage[bus].imag ** 2
+        y[diagonal[bus]] += complex(drawn[bus].real / square, -drawn[bus].imag / square)
 
 
 @kernel

@@ -79,8 +79,9 @@ def _as_in_case(network: Network, state: State) -> State | None:
 def trip(network: Network, state: State, outage: Outage) -> State:
     """The pre-outage state on the main part of the post-outage network."""
     closed, running = state.closed.copy(), state.running.copy()
-    closed[list(outage.branches)] = False
-    running[list(outage.generators)] = False
+    for in_service, tripped in ((closed, outage.branches), (running, outage.generators)):
+        for element in tripped:
+            in_service[element] = False
     live = network.main_part(state.live, closed, state.load_mva.real)
     return restrict(network, replace(state, closed=closed, running=running), live)
 

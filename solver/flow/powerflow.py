@@ -26,33 +26,62 @@ def governor_flow(network: Network, state: State) -> State | None:
     trip if they cannot back down far enough.
     """
     generators = network.grid.generators
-    while state.running.any():
-        on = state.running.nonzero()[0]
-        pmin, pmax = generators.pmin_mw[on], generators.pmax_mw[on]
-        start = np.minimum(np.maximum(state.gen_mw[on], pmin), pmax)
-        units = Units(generators.bus[on], start, pmin, pmax, generators.size_mw[on])
-        limits: Any = generators.qmin_mvar[on], generators.qmax_mvar[on]
+    while np.count_nonzero(state.running):
+        on, bus, table = _of_running(
+            state.running, generators.bus, state.gen_mw, network.unit_limits
+        )
+        units, limits = Units(bus, table[0], table[1], table[2], table[3]), (table[4], table[5])
         if network.grid.capabilities:
-            limits = _within_capability(network.grid, state.gen_mw)[:, on]
-        if not (regulates := generators.regulates[on]).all():
-            fixed = np.clip(state.gen_mvar[on], *limits)
+            low, high = _within_capability(network.grid, state.gen_mw)
+            limits = low[on], high[on]
+        if not network.all_regulate:
+            regulates, fixed = generators.regulates[on], np.clip(state.gen_mvar[on], *limits)
             limits = np.where(regulates, limits[0], fixed), np.where(regulates, limits[1], fixed)
         solved = _solve(network, state, on, units, *limits)
         if solved is None:
             return None
-        output = solved.gen_mw[on]
-        if (output - pmax).max() > TOLERANCE_MW:
+        over_mw, excess_mw = _past_limits(solved.gen_mw, on, table)
+        if over_mw > TOLERANCE_MW:
             return None
-        excess_mw = np.maximum(pmin - output, 0).sum()
         if excess_mw <= TOLERANCE_MW:
             return solved
-        unit = _unit_to_trip(pmin, pmax, excess_mw)
+        unit = _unit_to_trip(table[1], table[2], excess_mw)
         if unit is None:
             return replace(solved, flags=solved.flags | Flag.BELOW_MINIMUM)
         running = state.running.copy()
         running[on[unit]] = False
         state = replace(state, running=running, flags=state.flags | Flag.UNITS_TRIPPED)
     return None
+
+
+@kernel
+def _of_running(
+    running: Bools, bus: Ints, gen_mw: Floats, limits: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """The units that run and their buses; and in rows, their output within bounds and `limits`."""
+    count = 0
+    for unit in range(len(running)):
+        count += running[unit]
+    on, at = np.empty(count, np.int64), np.empty(count, np.int64)
+    table, count = np.empty((1 + len(limits), count)), 0
+    for unit in range(len(running)):
+        if running[unit]:
+            on[count], at[count] = unit, bus[unit]
+            table[0, count] = min(max(gen_mw[unit], limits[0, unit]), limits[1, unit])
+            for row in range(len(limits)):
+                table[1 + row, count] = limits[row, unit]
+            count += 1
+    return on, at, table
+
+
+@kernel
+def _past_limits(gen_mw: Floats, on: Ints, table: Floats) -> tuple[float, float]:
+    """The most that a unit is above its Pmax, and the sum of what they are below their Pmin."""
+    over_mw = excess_mw = 0.0
+    for at in range(len(on)):
+        over_mw = max(over_mw, gen_mw[on[at]] - table[2, at])
+        excess_mw += max(table[1, at] - gen_mw[on[at]], 0.0)
+    return over_mw, excess_mw
 
 
 def plain_flow(network: Network, state: State) -> State | None:
@@ -106,10 +135,8 @@ def _at_set_points(
     qmax_mvar: Floats,
 ) -> State | None:
     size = len(state.live)
-    qmin_mvar = np.maximum(qmin_mvar, -_UNLIMITED_MVAR)
-    qmax_mvar = np.minimum(qmax_mvar, _UNLIMITED_MVAR)
-    low, high = (np.bincount(units.bus, limit, size) for limit in (qmin_mvar, qmax_mvar))
-    regulation = Regulation(state.vm_set_pu, low, high)  # type: ignore[arg-type]
+    low, high = _by_bus(size, units.bus, qmin_mvar, qmax_mvar)
+    regulation = Regulation(state.vm_set_pu, low, high)
     y = network.admittance(state.closed)
     unit_mw, bus_mvar = np.empty(len(on)), np.empty(size)
     given = network.pattern, y, state.live, state.load_mva, units, regulation
@@ -120,9 +147,8 @@ def _at_set_points(
             break
     if math.isnan(shed):
         return None
-    gen_mw, gen_mvar = np.zeros((2, len(state.running)))
-    gen_mw[on] = unit_mw
-    gen_mvar[on] = _split_reactive(units.bus, qmin_mvar, qmax_mvar, regulation, bus_mvar)
+    reactive = units.bus, qmin_mvar, qmax_mvar, low, high, bus_mvar
+    gen_mw, gen_mvar = _outputs(len(state.running), on, unit_mw, *reactive)
     load, shed_mw = _shed(state.load_mva, shed)
     return State(
         state.live,
@@ -146,16 +172,34 @@ def _shed(load_mva: Complexes, share: float) -> tuple[Complexes, float]:
 
 
 @kernel
-def _split_reactive(
-    bus: Ints, qmin: Floats, qmax: Floats, regulation: Regulation, bus_mvar: Floats
-) -> Floats:
-    """Put the units of a bus at the same fraction of their reactive ranges."""
-    output = np.empty(len(bus))
+def _by_bus(size: int, bus: Ints, qmin: Floats, qmax: Floats) -> tuple[Floats, Floats]:
+    low, high = np.zeros(size), np.zeros(size)
     for g in range(len(bus)):
-        low, high = regulation.qmin_mvar[bus[g]], regulation.qmax_mvar[bus[g]]
-        fraction = (bus_mvar[bus[g]] - low) / (high - low) if high > low else 0.0
-        output[g] = qmin[g] + fraction * (qmax[g] - qmin[g])
-    return output
+        low[bus[g]] += max(qmin[g], -_UNLIMITED_MVAR)
+        high[bus[g]] += min(qmax[g], _UNLIMITED_MVAR)
+    return low, high
+
+
+@kernel
+def _outputs(
+    count: int,
+    on: Ints,
+    unit_mw: Floats,
+    bus: Ints,
+    qmin: Floats,
+    qmax: Floats,
+    low: Floats,
+    high: Floats,
+    bus_mvar: Floats,
+) -> tuple[Floats, Floats]:
+    """Of all generators. The units of a bus are at the same fraction of their reactive ranges."""
+    gen_mw, gen_mvar = np.zeros(count), np.zeros(count)
+    for g in range(len(bus)):
+        span = high[bus[g]] - low[bus[g]]
+        fraction = (bus_mvar[bus[g]] - low[bus[g]]) / span if span > 0 else 0.0
+        least, most = max(qmin[g], -_UNLIMITED_MVAR), min(qmax[g], _UNLIMITED_MVAR)
+        gen_mw[on[g]], gen_mvar[on[g]] = unit_mw[g], least + fraction * (most - least)
+    return gen_mw, gen_mvar
 
 
 def restrict(network: Network, state: State, live: Bools) -> State:

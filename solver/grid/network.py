@@ -25,6 +25,11 @@ class Network:
         self._slots = np.array([[slot[f, f], slot[f, t], slot[t, f], slot[t, t]] for f, t in ends])
         self._shunts_only = np.zeros(len(rows), complex)
         self._shunts_only[self.pattern.diagonal] = grid.buses.shunt_mva
+        units = grid.generators
+        self.unit_limits = np.array(
+            [units.pmin_mw, units.pmax_mw, units.size_mw, units.qmin_mvar, units.qmax_mvar], float
+        )
+        self.all_regulate = bool(units.regulates.all())
 
     def admittance(self, closed: Bools) -> Complexes:
         """The bus admittance matrix, as values on `pattern`."""
@@ -42,7 +47,7 @@ class Network:
         if self.grid.rated_by_current:
             at = self.grid.is_rated_by_current
             burden[:, at] /= np.abs(voltage)[[self.from_bus[at], self.to_bus[at]]]
-        return burden.max(axis=0)
+        return np.maximum(burden[0], burden[1])
 
     def inside(self, live: Bools) -> Bools:
         """The branches with both ends live."""
@@ -51,7 +56,7 @@ class Network:
     def main_part(self, live: Bools, closed: Bools, load_mw: Floats) -> Bools:
         """The connected part with the most load; among equals, the most buses."""
         part = components(len(live), self.from_bus, self.to_bus, closed)
-        if not part.any():
+        if not np.count_nonzero(part):
             return live
         load, buses = np.bincount(part, np.maximum(load_mw, 0) * live), np.bincount(part, live)
         return live & (part == np.lexsort((buses, load))[-1])

@@ -20,7 +20,8 @@ MOST_STATES = 200_000
 _MOST_LISTED = 20_000
 _PROVABLE = 1e9
 """With no more plans than this, a proof is within reach and is worth waiting for."""
-_TO_PROVE, _TO_BOUND = Budget(5_000_000, 5_000_000), Budget(40_000, 2_000)
+_TO_PROVE, _TO_BOUND, _TO_REFINE = 5_000_000, 15_000, 2_000
+"""Steps for each ξ: where it is; where it is not; and of those, for a gap that is under 1%."""
 _STEPS = 4000
 """In one run of annealing, on a graph of a hundred nodes."""
 
@@ -28,8 +29,10 @@ _MOST_EFFORT = 50
 """Past this, more effort gives more steps but no more memory."""
 _LOOSE = 0.04
 """Where the diagram leaves a wider gap, annealing may find a better plan."""
-_HOT, _WARM, _COOL = (0.5, 0.15, 5, 1.0), (0.02, 0.0007, 1, 0.03), (0.007, 0.0007, 1, 10.0)
-"""A run's first and last temperature, its length, and the cost of a broken constraint."""
+_HOT, _WARM, _COOL = (0.5, 0.15, 1.0), (0.02, 0.0007, 0.03), (0.007, 0.0007, 10.0)
+"""A run's first and last temperature, and the cost of a broken constraint."""
+_HEAD_START = 0.3
+"""The length of the run that comes before a search of the diagram."""
 _RUGGED = 0.3
 """A hot run is needed where a typical move changes J by this share."""
 _TIE = 1e-12
@@ -109,17 +112,21 @@ def search(
     archive = admissible_archive(graph, atlas, aims, seeds, effort, rng)
     bound = np.zeros(len(xi))
     if atlas:
+        if atlas.plans > _PROVABLE:  # The better the plan to beat, the more of the diagram goes.
+            _anneal(graph, archive, np.argsort(xi).tolist(), [_WARM], _HEAD_START * effort, rng)
         bound = prove(graph, atlas.lean, xi, archive, _budget(atlas, effort))
     loose = [aim for aim in np.argsort(xi) if bound[aim] < (1 - _LOOSE) * archive.value[aim]]
-    _anneal(graph, archive, loose, effort, rng)
+    rounds = max(1, 4 // len(xi))  # With few values of ξ there is less to share.
+    _anneal(graph, archive, loose, [_HOT, _WARM, _COOL] * rounds, effort, rng)
     bound[bound >= archive.value * (1 - 1.1 * PROVED)] = np.inf
     return Pool.of(graph, archive.found), bound
 
 
 def _budget(atlas: Atlas, effort: float) -> Budget:
-    return Budget(
-        *(int(each * effort) for each in (_TO_PROVE if atlas.plans <= _PROVABLE else _TO_BOUND))
-    )
+    if atlas.plans <= _PROVABLE:
+        return Budget(*[int(_TO_PROVE * effort) + 1] * 3)
+    more = int(_TO_BOUND * max(effort - 1, 0))
+    return Budget(int(_TO_BOUND * effort) + 1, _TO_REFINE + more, more)
 
 
 def steps_for(graph: Graph, effort: float) -> int:
@@ -128,7 +135,12 @@ def steps_for(graph: Graph, effort: float) -> int:
 
 
 def _anneal(
-    graph: Graph, archive: Archive, aims: list[int], effort: float, rng: np.random.Generator
+    graph: Graph,
+    archive: Archive,
+    aims: list[int],
+    runs: list[tuple[float, float, float]],
+    effort: float,
+    rng: np.random.Generator,
 ) -> None:
     """Some runs for each ξ, from the best plan so far. Temperatures are of log J.
 
@@ -138,14 +150,15 @@ def _anneal(
     steps, scale = steps_for(graph, effort), min(100 / graph.size, 4.0)
     buses, load = graph.features[:, BUSES].sum(), graph.features[:, NET_LOAD]
     move_f = np.mean(load**2) * 2 * len(graph.references) / buses
-    rounds = max(1, 4 // len(archive.aims))  # With few values of ξ there is less to share.
-    for heat, cold, length, barrier in [_HOT, _WARM, _COOL] * rounds:
+    for heat, cold, barrier in runs:
         for aim in aims:
             value, weights = max(archive.value[aim], 1e-12), archive.aims[aim].copy()
             if heat == _HOT[0] and weights[F] * move_f < _RUGGED * value:
                 continue
             weights[BROKEN], weights[OPENED] = barrier * scale * value, 1e-4 * scale * value
-            run = weights, heat * scale, cold * scale, length * steps, next_seed(rng)
+            # The fewer the nodes, the fewer the wells, and the longer it takes to hit one.
+            length = max(2 * scale**2, 1) if heat == _HOT[0] else 1
+            run = weights, heat * scale, cold * scale, int(length * steps), next_seed(rng)
             anneal(graph, archive.plans[aim], Schedule(*run, relative=True), archive)
 
 

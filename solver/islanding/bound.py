@@ -1,5 +1,7 @@
 """A lower bound on J for every plan that separates the references. docs/method.md has the proof."""
 
+import math
+
 import numpy as np
 
 from solver.arrays import Floats, Ints
@@ -17,13 +19,8 @@ def least_h(base: Floats, affinity: Floats, references: Ints, buses: Floats) -> 
     Rows of `affinity` and `buses` are nodes: sets of buses that stay together.
     """
     islands = len(base)
-    pinned = base + affinity[references, np.arange(islands)]
-    loose = np.abs(affinity).sum(axis=1) > 0
-    loose[references] = False
-    affinity = affinity[loose]
-    least_q = np.maximum(pinned + np.minimum(affinity, 0).sum(axis=0), 0)
-    separate = np.sqrt(least_q).sum() ** 2 / buses.sum()
-    if ((affinity < 0).sum(axis=1) == 1).all():  # One grouping has every Q_k at its least.
+    pinned, affinity, separate, is_attained = _apart(base, affinity, references, buses)
+    if is_attained:
         return separate * (1 - _ROUND_OFF)
 
     corners = buses[references] + (buses.sum() - buses[references].sum()) * np.eye(islands)
@@ -33,6 +30,31 @@ def least_h(base: Floats, affinity: Floats, references: Ints, buses: Floats) -> 
     cells[0] = corners
     joint = _branch_and_bound(pinned, affinity, cells)
     return max(separate, joint) * (1 - _ROUND_OFF)
+
+
+@kernel
+def _apart(
+    base: Floats, affinity: Floats, references: Ints, buses: Floats
+) -> tuple[Floats, Floats, float, bool]:
+    """Each Q_k with only its reference, and the affinities of the other nodes that have any;
+    then (Σ √q_k)² / m, and whether one grouping has every Q_k at its least q_k."""
+    islands, loose = len(base), np.empty(affinity.shape)
+    pinned, least_q, is_free = np.empty(islands), np.empty(islands), np.ones(len(buses), np.bool_)
+    for k in range(islands):
+        pinned[k] = least_q[k] = base[k] + affinity[references[k], k]
+        is_free[references[k]] = False
+    count, size, is_attained, roots = 0, 0.0, True, 0.0
+    for node in range(len(buses)):
+        size, wanted, has_any = size + buses[node], 0, False
+        for k in range(islands * is_free[node]):
+            loose[count, k] = affinity[node, k]
+            least_q[k] += min(affinity[node, k], 0.0)
+            wanted, has_any = wanted + (affinity[node, k] < 0), has_any or affinity[node, k] != 0
+        is_attained &= wanted == 1 or not has_any
+        count += has_any
+    for k in range(islands):
+        roots += math.sqrt(max(least_q[k], 0.0))
+    return pinned, loose[:count], roots * roots / size, is_attained
 
 
 @kernel

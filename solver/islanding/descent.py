@@ -49,6 +49,9 @@ def descend(
             steps -= 1
             if steps < 0:
                 return -1
+            choices = 0
+            for k in range(islands):
+                choices += diagram.child[state[depth], k] != NONE
             for k in range(islands):
                 child, bound = diagram.child[state[depth], k], -np.inf
                 if (
@@ -64,7 +67,7 @@ def descend(
                 for t in range(count):
                     rest = tangents.weight[t, depth, k] + tangents.to_go[t, child]
                     bound = max(bound, along[depth, t] + rest)
-                if bound < cutoff:
+                if bound < cutoff and (choices > 1 or depth == layers - 1):
                     by_ranges = _by_ranges(sums, amounts, depth, k, ranges, child, xi, buses, roots)
                     bound = max(bound, by_ranges)
                 bounds[depth, k] = bound

@@ -199,18 +199,21 @@ def reduced(diagram: Diagram, keeps_opened: bool) -> Diagram:
     for depth in range(layers - 1, -1, -1):
         mask = _clear(table, old_first[depth + 1] - old_first[depth])
         for state in range(old_first[depth], old_first[depth + 1]):
-            row, code, alive = top - 1, 0, False
+            row, code, alive, new[state] = top - 1, 0, False, NONE
             for k in range(islands):
                 child[row, k] = new[old_child[state, k]]
                 alive |= child[row, k] != NONE
+            if not alive:
+                continue
+            for k in range(islands):
                 opened[row, k] = old_opened[state, k] * (keeps_opened and child[row, k] != NONE)
                 code = (code + child[row, k] + (as_int(opened[row, k]) << 24)) * _MIX
             at = (code >> 40) & mask
-            while alive and table[at] != NONE and not _same(child, opened, table[at], row):
+            while table[at] != NONE and not _same(child, opened, table[at], row):
                 at = (at + 1) & mask
-            if alive and table[at] == NONE:
+            if table[at] == NONE:
                 table[at] = top = row
-            new[state] = table[at] if alive else NONE
+            new[state] = table[at]
         first[depth] = top
     top = size if new[0] == NONE else top
     for state in range(top, size):
@@ -245,15 +248,19 @@ def cost_to_go(diagram: Diagram, weight: Floats, per_branch: float, least: Float
     """By state, the least sum over a path of `weight`, by layer and island, and of its branches."""
     first, child = diagram.first, diagram.child
     least[NONE], least[-2] = np.inf, 0.0
+    spare = np.uint32(len(child))
     for depth in range(len(diagram.order) - 1, -1, -1):
-        for state in range(first[depth], first[depth + 1]):
-            best = np.inf
-            for k in range(child.shape[1]):
-                cost = weight[depth, k] + least[child[state, k]]
+        # Unsigned indices spare Numba its test for negative ones.
+        states = range(np.uint64(first[depth]), np.uint64(first[depth + 1]))
+        for state in states:
+            least[state] = np.inf
+        for k in range(np.uint64(child.shape[1])):
+            own = weight[depth, k]
+            for state in states:
+                cost = own + least[min(np.uint32(child[state, k]), spare)]
                 if per_branch:
                     cost += per_branch * diagram.opened[state, k]
-                best = cost if cost < best else best
-            least[state] = best
+                least[state] = cost if cost < least[state] else least[state]
 
 
 @kernel

@@ -12,18 +12,18 @@ from solver.islanding.graph import BUSES, NET_LOAD, Graph
 from solver.islanding.relaxation import amounts_of, ranges_of, relax, thinned
 
 PROVED = 1e-11
-_GOOD = 0.009
-_TOLERANCES = (0.14, 0.035, _GOOD, 0.002, PROVED)
+_TOLERANCES = (0.14, 0.035, 0.009, 0.0035, PROVED)
 """Each descent proves a gap of one of these. The last to finish gives the bound."""
-_WORTH_ANOTHER = 0.6
+_WORTH_ANOTHER = 0.3
 """The diagram is thinned again for as long as that leaves less than this share of it."""
 
 
 class Budget(NamedTuple):
-    """Steps for each ξ: in all; and of those, to narrow a gap that is already under 1%."""
+    """Steps for each ξ: in all; of those, once the gap is under 1%; and for the proof itself."""
 
     steps: int
     to_refine: int
+    to_prove: int
 
 
 def prove(graph: Graph, diagram: Diagram, xi: Floats, archive: Archive, budget: Budget) -> Floats:
@@ -64,14 +64,16 @@ class _Proof:
     def run(self, known: float, budget: Budget) -> float:
         self._bound, thinned_at, steps = known, np.nan, budget.steps
         self._relax()
-        for tolerance in _TOLERANCES:
+        most = (*[budget.steps] * 3, budget.to_refine, budget.to_prove)
+        for tolerance, most_steps in zip(_TOLERANCES, most, strict=True):
+            if not most_steps:
+                break
             if self._bound < self._cutoff(tolerance) and self._cutoff(PROVED) != thinned_at:
                 self._thin(tolerance)
                 thinned_at = self._cutoff(PROVED)
             if self._bound >= self._cutoff(tolerance):
                 continue
-            steps = steps if tolerance >= _GOOD else min(steps, budget.to_refine)
-            if (steps := self._descend(tolerance, steps)) < 0:
+            if (steps := self._descend(tolerance, min(steps, most_steps))) < 0:
                 break
             self._bound = self._cutoff(tolerance)
         return self._bound

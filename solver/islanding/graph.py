@@ -71,8 +71,7 @@ def contract(problem: Problem, rules: Rules, balance: Balance) -> Graph:
     node = np.cumsum(part == np.arange(len(part)))[part] - 1
     size = node.max() + 1
     tail, head = node[problem.tail[~joined]], node[problem.head[~joined]]
-    ends = np.concatenate([tail, head])
-    arcs = ends.argsort(kind="stable")
+    start, arc_node, arc_edge = arcs_of(size, tail, head)
 
     base, affinity = split_noncoherency(problem)
     columns = [np.ones(len(node)), problem.net_load_mw, *balance, rules.black_start, affinity]
@@ -83,15 +82,23 @@ def contract(problem: Problem, rules: Rules, balance: Balance) -> Graph:
         tail=tail,
         head=head,
         flow_mw=problem.flow_mw[~joined],
-        start=np.searchsorted(ends[arcs], np.arange(size + 1)),
-        arc_node=np.concatenate([head, tail])[arcs],
-        arc_edge=arcs % max(len(tail), 1),
+        start=start,
+        arc_node=arc_node,
+        arc_edge=arc_edge,
         features=features,
         base=base,
         references=node[problem.references],
         pairs=node[rules.pairs],
         max_cut=rules.max_cut,
     )
+
+
+def arcs_of(size: int, tail: Ints, head: Ints) -> tuple[Ints, Ints, Ints]:
+    """`start`, `arc_node` and `arc_edge`, as a `Graph` has them."""
+    ends = np.concatenate([tail, head])
+    arcs = ends.argsort(kind="stable")
+    start = np.searchsorted(ends[arcs], np.arange(size + 1))
+    return start, np.concatenate([head, tail])[arcs], arcs % max(len(tail), 1)
 
 
 def _join_spurs(tail: Ints, head: Ints, references: Ints, size: int) -> Bools:

@@ -37,6 +37,8 @@ def shortest_plans(graph: Graph, diagram: Diagram, most_q: float, most_plans: in
         if count < 0:
             break
         found = plans[:count]
+        if count > most_plans / 3:  # One branch more would nearly always give too many.
+            break
     return found
 
 

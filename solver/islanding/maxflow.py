@@ -1,16 +1,26 @@
 """A minimum cut by Dinic's maximum flow. SciPy's takes longer to set up than this does to run."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver.arrays import Bools, Floats, Ints
-from solver.islanding.graph import Graph
 from solver.jit import as_int, kernel, step
 
 _EMPTY = 1e-12
 
 
+class Arcs(NamedTuple):
+    """The part of a `Graph` that a flow needs."""
+
+    tail: Ints
+    start: Ints
+    arc_node: Ints
+    arc_edge: Ints
+
+
 @kernel
-def source_side(graph: Graph, capacity: Floats, supply: Floats) -> Bools:
+def source_side(graph: Arcs, capacity: Floats, supply: Floats) -> Bools:
     """The least set S that minimises the capacity of its boundary less the supply of its nodes.
 
     A node with supply is fed by the source, and one with negative supply drains to the sink.
@@ -31,7 +41,7 @@ def source_side(graph: Graph, capacity: Floats, supply: Floats) -> Bools:
 
 
 @step
-def _room(graph: Graph, capacity: Floats, flow: Floats, node: int, arc: int) -> float:
+def _room(graph: Arcs, capacity: Floats, flow: Floats, node: int, arc: int) -> float:
     """What an arc can still carry away from its node. An edge's flow runs from tail to head."""
     edge = graph.arc_edge[arc]
     return capacity[edge] - (flow[edge] if graph.tail[edge] == node else -flow[edge])
@@ -39,7 +49,7 @@ def _room(graph: Graph, capacity: Floats, flow: Floats, node: int, arc: int) -> 
 
 @step
 def _layer(
-    graph: Graph, capacity: Floats, flow: Floats, left: Floats, level: Ints, queue: Ints
+    graph: Arcs, capacity: Floats, flow: Floats, left: Floats, level: Ints, queue: Ints
 ) -> bool:
     """Each node's distance from the supply that is left, or -1. True if a drain can be reached."""
     seen, done, drains = 0, 0, False
@@ -62,7 +72,7 @@ def _layer(
 
 @step
 def _augment(
-    graph: Graph,
+    graph: Arcs,
     capacity: Floats,
     flow: Floats,
     left: Floats,

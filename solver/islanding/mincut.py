@@ -1,29 +1,25 @@
 """The minimum cut between two sets of nodes."""
 
 import numpy as np
-from scipy.sparse import csgraph
 
-from solver.arrays import Bools, Ints
-from solver.grid.adjacency import adjacency
+from solver.arrays import Bools, Floats, Ints
 from solver.grid.topology import components
-from solver.islanding.graph import Graph
+from solver.islanding.graph import Graph, arcs_of
+from solver.islanding.maxflow import Arcs, source_side
 from solver.islanding.problem import Problem
 
 _TOTAL_CAPACITY = 2**29
-"""SciPy's maximum flow works in 32-bit integers."""
+"""Capacities are whole numbers, so that round-off cannot decide between two cuts."""
 
 
 def minimum_cut(
-    size: int, tail: Ints, head: Ints, capacity: Ints, sources: Ints, sinks: Ints
+    size: int, tail: Ints, head: Ints, capacity: Floats, sources: Ints, sinks: Ints
 ) -> tuple[int, Bools]:
     """The cut's capacity, and the nodes on the sources' side of it."""
-    node = np.arange(size)
-    node[sources], node[sinks] = sources[0], sinks[0]
-    arcs = node[np.concatenate([tail, head])], node[np.concatenate([head, tail])]
-    graph = adjacency(size, *arcs, np.tile(capacity.astype(np.int32), 2))
-    most = csgraph.maximum_flow(graph, int(sources[0]), int(sinks[0]))
-    reached = csgraph.breadth_first_order(graph - most.flow, sources[0], return_predecessors=False)
-    return int(most.flow_value), np.isin(node, reached)
+    supply, plenty = np.zeros(size), 2 * capacity.sum() + 1
+    supply[sources], supply[sinks] = plenty, -plenty
+    side = source_side(Arcs(tail, *arcs_of(size, tail, head)), capacity, supply)
+    return int(capacity @ (side[tail] != side[head])), side
 
 
 def separate(
@@ -35,7 +31,7 @@ def separate(
     """
     edges = inside[graph.tail] & inside[graph.head]
     flow_mw = graph.flow_mw[edges]
-    capacity = 1 + (flow_mw * (_TOTAL_CAPACITY / max(flow_mw.sum(), 1e-9))).astype(np.int64)
+    capacity = 1 + np.floor(flow_mw * (_TOTAL_CAPACITY / max(flow_mw.sum(), 1e-9)))
     _, side = minimum_cut(
         graph.size, graph.tail[edges], graph.head[edges], capacity, sources, sinks
     )

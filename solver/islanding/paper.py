@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.arrays import Bools, Floats, Ints, Labels
 from solver.islanding.problem import Problem, split_noncoherency
-from solver.jit import as_int, kernel, step
+from solver.jit import as_int, helper, kernel, step
 
 # The columns of a table of sums over sets of buses. The last r hold the affinities.
 _BUSES, _NET_LOAD, _MACHINES, _AFFINITY = range(4)
@@ -16,21 +16,25 @@ _EDGE_BITS = 2**19 - 1
 """Room for the most branches that a case may have."""
 
 
+@kernel
 def algorithm_1(problem: Problem, xi: Floats, epsilon: float) -> Labels:
     """One plan for each ξ."""
     base, affinity = split_noncoherency(problem)
-    own = np.empty((problem.size, _AFFINITY + problem.islands))
-    own[:, _BUSES], own[:, _NET_LOAD], own[:, _AFFINITY:] = 1.0, problem.net_load_mw, affinity
-    own[:, _MACHINES] = np.bincount(problem.machine_bus, minlength=problem.size)
-    edges = problem.tail, problem.head, problem.references
-    plans = np.empty((len(xi), problem.size), np.int8)
-    for plan, weight in zip(plans, xi, strict=True):
-        forest = _grow_forest(*edges, own, base, weight)
-        _swap_edges(*edges, own, base, weight, epsilon, forest, plan)
+    tail, head, references, size = problem.tail, problem.head, problem.references, len(affinity)
+    own, plans = np.zeros((size, _AFFINITY + len(base))), np.empty((len(xi), size), np.int8)
+    for bus in range(size):
+        own[bus, _BUSES], own[bus, _NET_LOAD] = 1.0, problem.net_load_mw[bus]
+        for k in range(len(base)):
+            own[bus, _AFFINITY + k] = affinity[bus, k]
+    for bus in problem.machine_bus:
+        own[bus, _MACHINES] += 1.0
+    for at in range(len(xi)):
+        forest = _grow_forest(tail, head, references, own, base, xi[at])
+        _swap_edges(tail, head, references, own, base, xi[at], epsilon, forest, plans[at])
     return plans
 
 
-@kernel
+@helper
 def _grow_forest(
     tail: Ints, head: Ints, references: Ints, own: Floats, base: Floats, xi: float
 ) -> Bools:
@@ -99,7 +103,7 @@ def _gain(sums: Floats, island: Ints, base: Floats, xi: float, a: int, b: int) -
     return abs(distance) / (na * nb * (na + nb))
 
 
-@kernel
+@helper
 def _swap_edges(
     tail: Ints,
     head: Ints,

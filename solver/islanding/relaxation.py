@@ -21,8 +21,8 @@ from solver.jit import kernel, step
 N, B, Q = range(3)
 """An island's buses, net load and affinity."""
 MOST_N, LEAST_B, MOST_B, LEAST_Q = range(4)
-_TANGENTS = 4
-_PASSES, _MIXINGS, _HALVINGS = 8, 12, 10
+_TANGENTS = 3
+_PASSES, _MIXINGS, _HALVINGS = 5, 12, 10
 
 
 class Tangents(NamedTuple):

@@ -5,30 +5,51 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csgraph
 
-from solver.arrays import Ints, Labels
+from solver.arrays import Bools, Ints, Labels
 from solver.grid.adjacency import adjacency
 from solver.grid.topology import components, find_root
 from solver.islanding.graph import BLACK_START, Graph, Rules
 from solver.islanding.mincut import minimum_cut
 from solver.islanding.problem import Problem
 from solver.islanding.results import Mark
-from solver.jit import uncompiled
+from solver.jit import as_int, kernel, uncompiled
+
+_SHARED, _KEPT = Mark.REFERENCES_SHARED.value, Mark.OPENS_KEPT_BRANCH.value
+_TOO_MANY, _SEPARATES = Mark.TOO_MANY_BRANCHES.value, Mark.SEPARATES_BUSES.value
+_NO_START = Mark.NO_BLACK_START.value
 
 
 def breaches(problem: Problem, rules: Rules, plans: Labels) -> Ints:
     """The `Mark`s that make each plan inadmissible."""
-    islands = np.arange(problem.islands)
-    marks = Mark.REFERENCES_SHARED.value * (plans[:, problem.references] != islands).any(axis=1)
-    if rules.max_cut < len(rules.kept) or rules.kept.any():
-        cut = plans[:, problem.tail] != plans[:, problem.head]
-        marks |= Mark.OPENS_KEPT_BRANCH.value * (cut & rules.kept).any(axis=1)
-        marks |= Mark.TOO_MANY_BRANCHES.value * (cut.sum(axis=1) > rules.max_cut)
-    if len(rules.pairs):
-        apart = plans[:, rules.pairs[:, 0]] != plans[:, rules.pairs[:, 1]]
-        marks |= Mark.SEPARATES_BUSES.value * apart.any(axis=1)
-    if not rules.black_start.all():
-        starts = (plans[:, rules.black_start, None] == islands).any(axis=1)
-        marks |= Mark.NO_BLACK_START.value * ~starts.all(axis=1)
+    return _breaches(problem.tail, problem.head, problem.references, *rules, plans)
+
+
+@kernel
+def _breaches(
+    tail: Ints,
+    head: Ints,
+    references: Ints,
+    kept: Bools,
+    max_cut: int,
+    pairs: Ints,
+    black_start: Bools,
+    plans: Labels,
+) -> Ints:
+    marks = np.zeros(len(plans), np.int64)
+    for row in range(len(plans)):
+        island, opened, started, mark = plans[row], 0, 0, 0
+        for k in range(len(references)):
+            mark |= _SHARED * (island[references[k]] != k)
+        for edge in range(len(tail)):
+            is_cut = island[tail[edge]] != island[head[edge]]
+            opened += is_cut
+            mark |= _KEPT * (is_cut & kept[edge])
+        for pair in range(len(pairs)):
+            mark |= _SEPARATES * (island[pairs[pair, 0]] != island[pairs[pair, 1]])
+        for bus in range(len(island)):
+            started |= as_int(black_start[bus]) << island[bus]
+        mark |= _TOO_MANY * (opened > max_cut) | _NO_START * (started != (1 << len(references)) - 1)
+        marks[row] = mark
     return marks
 
 
@@ -52,7 +73,7 @@ def obstacle(graph: Graph) -> str:
 
 def _fewest_branches(graph: Graph) -> int:
     """Each island's boundary isolates its reference, and a branch lies on two boundaries."""
-    edges, references = (graph.tail, graph.head, np.ones_like(graph.tail)), graph.references
+    edges, references = (graph.tail, graph.head, np.ones(len(graph.tail))), graph.references
     isolating = [
         minimum_cut(graph.size, *edges, references[k : k + 1], np.delete(references, k))[0]
         for k in range(len(references))

@@ -8,8 +8,8 @@ import numpy as np
 
 from solver.arrays import Floats, Labels
 from solver.islanding.graph import AFFINITY, Graph
-from solver.islanding.maxflow import source_side
-from solver.jit import kernel
+from solver.islanding.maxflow import Arcs, source_side
+from solver.jit import helper, kernel
 
 _PINNED = 1e9
 _SWEEPS = 2
@@ -18,12 +18,12 @@ _SWEEPS = 2
 @kernel
 def shorten(graph: Graph, start: Labels, price: Floats) -> Labels:
     """A connected plan of low Q + Σ price over its cut, from any that parts the references."""
-    plan = start.copy()
+    plan, arcs = start.copy(), Arcs(graph.tail, graph.start, graph.arc_node, graph.arc_edge)
     for _ in range(_SWEEPS):
         for second in range(len(graph.references)):
             for first in range(second):
                 capacity, supply = _between(graph, plan, price, first, second)
-                is_first = source_side(graph, capacity, supply)
+                is_first = source_side(arcs, capacity, supply)
                 for node in range(len(plan)):
                     if plan[node] == first or plan[node] == second:
                         plan[node] = first if is_first[node] else second
@@ -31,7 +31,7 @@ def shorten(graph: Graph, start: Labels, price: Floats) -> Labels:
     return plan
 
 
-@kernel
+@helper
 def _between(
     graph: Graph, plan: Labels, price: Floats, first: int, second: int
 ) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """The two-step spectral baseline: split the machines in two, cut the least flow, and repeat."""
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import optimize
 
 from solver.arrays import Bools, Floats, Labels
 from solver.islanding.mincut import separate
@@ -12,8 +12,9 @@ def spectral_plan(problem: Problem, stiffness: Floats, inertia: Floats) -> tuple
     """The plan, and whether a machine had to leave its group to keep the islands connected."""
     # Machines on one bus cannot be separated, so they count as one.
     site, of_machine = np.unique(problem.machine_bus, return_inverse=True)
-    merge = sparse.csr_array((np.ones(len(inertia)), (of_machine, np.arange(len(inertia)))))
-    coupling, mass = merge @ (merge @ np.abs(stiffness)).T, merge @ inertia
+    pair = (of_machine * len(site) + of_machine[:, None]).ravel()
+    coupling = np.bincount(pair, np.abs(stiffness).ravel()).reshape(len(site), -1).astype(float)
+    mass = np.bincount(of_machine, inertia).astype(float)
 
     island, repaired = np.zeros(problem.size, np.int8), False
     halves: dict[int, tuple[float, Bools]] = {}

@@ -108,7 +108,7 @@ def _seeds(found: Found, graph: Graph, problem: Problem, rules: Rules) -> Labels
 def lower_bound(problem: Problem, found: Found, xi: Floats) -> Floats:
     """The diagram's, or if higher: f ≥ (Σ b₀)² / m by Cauchy–Schwarz, and h bounded on its own."""
     if graph := found.graph:
-        affinity, buses = graph.features[:, AFFINITY:], graph.features[:, BUSES]
+        affinity, buses = graph.features[:, AFFINITY:].copy(), graph.features[:, BUSES].copy()
         h = least_h(graph.base, affinity, graph.references, buses)
     else:
         h = least_h(*split_noncoherency(problem), problem.references, np.ones(problem.size))

@@ -34,16 +34,17 @@ def make_plans(
     found = run_methods(network, problem, state.live, rules, coherency, checker, settings)
     catalogue = _Catalogue(state)
     chosen = _enter_methods(found, catalogue, settings)
-    of_methods = catalogue.on_grid
+    of_methods = len(catalogue)
     advice = _advise(found, catalogue, state, checker, settings)
-    checks = _check_each(of_methods, checker)
+    checks = _check_each(catalogue, of_methods, checker)
     with stage("scores and bound"):
-        bus_island = catalogue.on_grid
+        distinct = catalogue.plans
+        bus_island = on_grid(state, distinct)
         plans = Plans(
             bus_island=bus_island,
-            scores=score(problem, catalogue.plans),
+            scores=score(problem, distinct),
             chosen=chosen,
-            marks=_marks(breaches(problem, rules, catalogue.plans), found, chosen, settings),
+            marks=_marks(breaches(problem, rules, distinct), found, chosen, settings),
             lower_bound=lower_bound(problem, found, np.array(settings.xi, dtype=float)),
             checks=checks,
             opf_shed_mw=np.array([advice.opf_shed_mw.get(p.tobytes(), np.nan) for p in bus_island]),
@@ -59,6 +60,9 @@ class _Catalogue:
     def __init__(self, state: State) -> None:
         self._state, self._buses = state, np.count_nonzero(state.live)
         self._rows: dict[bytes, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._rows)
 
     def add(self, plans: Labels) -> list[int]:
         return [self._rows.setdefault(plan.tobytes(), len(self._rows)) for plan in plans]
@@ -80,18 +84,18 @@ class _Advice(NamedTuple):
 
 def _enter_methods(found: Found, catalogue: _Catalogue, settings: Settings) -> Ints:
     """By method and ξ, the plan's row in the catalogue, or -1."""
-    chosen = np.full((len(settings.methods), len(settings.xi)), -1)
-    for row, method in enumerate(settings.methods):
-        if method in found.plans:
-            chosen[row] = catalogue.add(found.plans[method])
-    return chosen
+    none = [-1] * len(settings.xi)
+    rows = (catalogue.add(found.plans[m]) if m in found.plans else none for m in settings.methods)
+    return np.array([*rows])
 
 
-def _check_each(plans: Labels, checker: Checker | None) -> tuple[PlanCheck, ...]:
+def _check_each(
+    catalogue: _Catalogue, first: int, checker: Checker | None
+) -> tuple[PlanCheck, ...]:
     if checker is None:
         return ()
     with stage("checks"):
-        return tuple(map(checker.by_flow, plans))
+        return tuple(map(checker.by_flow, catalogue.on_grid[:first]))
 
 
 def _advise(
@@ -110,6 +114,8 @@ def _advise(
 
 
 def _marks(breached: Ints, found: Found, chosen: Ints, settings: Settings) -> Ints:
-    own = np.array([[found.marks.get(method, 0)] for method in settings.methods])
     # The last entry answers for a method with no plan, whose row is -1.
-    return np.append(breached, 0)[chosen] | own
+    by_row, by_method = [*breached.tolist(), 0], zip(settings.methods, chosen.tolist(), strict=True)
+    return np.array(
+        [[by_row[r] | int(found.marks.get(m, 0)) for r in rows] for m, rows in by_method]
+    )

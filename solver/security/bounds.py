@@ -19,7 +19,7 @@ class Bounds(NamedTuple):
 
     vmin_pu: Floats
     vmax_pu: Floats
-    loading_pct: Floats
+    most_mva: Floats
     rating_mva: Floats
     rocof_hz_s: float
     broken: AlreadyBroken
@@ -39,7 +39,9 @@ def bounds_of(network: Network, intact: State, limits: Limits) -> Bounds:
     return Bounds(
         vmin_pu=np.where(low, vm - VOLTAGE_TOLERANCE_PU, vmin),
         vmax_pu=np.where(high, vm + VOLTAGE_TOLERANCE_PU, vmax),
-        loading_pct=np.where(over, loading + LOADING_TOLERANCE_PCT, limits.loading_pct),
+        most_mva=rating_mva
+        / 100
+        * np.where(over, loading + LOADING_TOLERANCE_PCT, limits.loading_pct),
         rating_mva=rating_mva,
         rocof_hz_s=limits.rocof_hz_s,
         broken=AlreadyBroken(np.where(low | high, vm, np.nan), np.where(over, loading, np.nan)),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from solver.grid.network import Network
 from solver.islanding.graph import Balance
 from solver.security.bounds import ROUND_OFF, Bounds
 from solver.security.results import IslandCheck, PlanCheck, Violation
+from solver.security.sums import island_sums, lowered_mw, worst
 
 _VOLTAGE_SCALE_PU = 0.1
 """A voltage this far past its limit weighs as much as twice the limit of loading or RoCoF."""
@@ -47,6 +48,10 @@ class Checker:
         shunt_mw = state.live * grid.buses.shunt_mw * np.abs(state.voltage) ** 2
         self._surplus_mw = self._generation_mw - self._load_mw - shunt_mw
         self._loss_mw = flows_mva.real.sum(axis=0)
+        short_mw = self._load_mw - np.minimum(self._capacity_mw, np.abs(self._load_mw).sum() * 1e3)
+        totals = self._load_mw, self._generation_mw, self._capacity_mw
+        self._by_bus = np.column_stack([self._surplus_mw, self._inertia_mws, short_mw, *totals])
+        self._ones = np.ones(len(grid.branches))
         self._by_flow: dict[bytes, _Outcome] = {}
         self._by_opf: dict[bytes, _Outcome] = {}
 
@@ -65,14 +70,9 @@ class Checker:
 
     def at_best(self, plans: Labels, islands: int) -> tuple[Floats, Floats]:
         """Without a power flow: the least severity and load shed that each plan can have."""
-        severity, shed_mw = np.zeros((2, len(plans)))
-        short_mw = self._load_mw - np.minimum(self._capacity_mw, np.abs(self._load_mw).sum() * 1e3)
-        for k in range(islands):
-            member = plans == k
-            rocof = self._rocof(self._surplus(member), member @ self._inertia_mws)
-            severity += _excess(np.abs(rocof), self._bounds.rocof_hz_s)
-            shed_mw += np.maximum(member @ short_mw, 0)
-        return severity, shed_mw
+        surplus_mw, inertia_mws, short_mw, *_ = self._sums(np.ascontiguousarray(plans), islands)
+        severity = _excess(np.abs(self._rocof(surplus_mw, inertia_mws)), self._bounds.rocof_hz_s)
+        return severity.sum(axis=1), np.maximum(short_mw, 0).sum(axis=1)
 
     def by_flow(self, plan: Labels) -> PlanCheck:
         """Let the governors rebalance each island."""
@@ -105,7 +105,7 @@ class Checker:
             envelope = Envelope(
                 np.where(is_star, _STAR_PU[0], bounds.vmin_pu + _OPF_MARGIN),
                 np.where(is_star, _STAR_PU[1], bounds.vmax_pu - _OPF_MARGIN),
-                bounds.rating_mva * bounds.loading_pct / 100 * (1 - _OPF_MARGIN),
+                bounds.most_mva * (1 - _OPF_MARGIN),
                 np.tile([-np.inf, np.inf], (len(bounds.rating_mva), 1)),
             )
             island = restrict(network, self._state, live)
@@ -115,18 +115,19 @@ class Checker:
             self._by_opf[key] = min(flow, outcome._replace(set_by_opf=True), key=_merit)
         return self._by_opf[key]
 
-    def _surplus(self, member: Bools) -> Floats:
-        """The power that flowed out of an island until the split."""
-        inside = member[..., self._network.from_bus] & member[..., self._network.to_bus]
-        return member @ self._surplus_mw - inside @ self._loss_mw
+    def _sums(self, plans: Labels, islands: int) -> Floats:
+        """An island's surplus is the power that flowed out of it until the split."""
+        ends = self._network.from_bus, self._network.to_bus
+        return island_sums(plans, islands, self._by_bus, *ends, self._loss_mw)
 
-    def _rocof(self, surplus_mw: Floats, inertia_mws: Floats) -> Floats:
+    def _rocof(self, surplus_mw: Any, inertia_mws: Any) -> Any:
         """df/dt = f₀ ΔP / (2 Σ H·S). Every island has a machine."""
         return self._network.grid.frequency_hz * surplus_mw / (2 * inertia_mws)
 
     def _assess(self, before: State, after: State | None) -> _Outcome:
         live = before.live
-        surplus, inertia = self._surplus(live), live @ self._inertia_mws
+        sums = self._sums(live[None].view(np.int8) - 1, 1).ravel().tolist()
+        surplus, inertia, _, load_mw, generation_mw, capacity_mw = sums
         rocof = float(self._rocof(surplus, inertia))
         excess = {Violation.ROCOF: abs(rocof) / self._bounds.rocof_hz_s - 1}
         steady: tuple = ()
@@ -137,38 +138,38 @@ class Checker:
             excess |= past_limits
             if after.flags & Flag.BELOW_MINIMUM:
                 excess[Violation.BELOW_MINIMUM] = _SEVERITY[Violation.BELOW_MINIMUM]
-            lowered = np.maximum(before.gen_mw - after.gen_mw, 0)
-            steady = (after.shed_mw, lowered @ after.running, lowered @ ~after.running, *extremes)
+            steady = (
+                after.shed_mw,
+                *lowered_mw(before.gen_mw, after.gen_mw, after.running),
+                *extremes,
+            )
         failed = {kind: amount for kind, amount in excess.items() if amount > ROUND_OFF}
-        totals = live @ self._load_mw, live @ self._generation_mw, self._capacity_mw[live].sum()
-        check = IslandCheck(*totals, inertia, surplus, rocof, sum(failed), *steady)  # type: ignore[arg-type]
+        balance = load_mw, generation_mw, capacity_mw, inertia, surplus, rocof
+        check = IslandCheck(*balance, sum(map(int, failed)), *steady)
         return _Outcome(check, after, float(sum(failed.values())))
 
     def _against_bounds(self, state: State) -> tuple[dict[Violation, float], tuple]:
         """The greatest excess of each kind, and the last fields of an `IslandCheck`."""
-        bounds, buses = self._bounds, state.live.nonzero()[0]
-        vm = np.abs(state.voltage[buses])
-        loading = 100 * self._network.burden_mva(state.closed, state.voltage) / bounds.rating_mva
-        under, over = bounds.vmin_pu[buses] - vm, vm - bounds.vmax_pu[buses]
-        overload = loading / bounds.loading_pct - 1
-        excused = ~np.isnan(bounds.broken.vm_pu[buses])
-        low, high = _worst(under, excused), _worst(over, excused)
-        worst = _worst(overload, ~np.isnan(bounds.broken.loading_pct))
+        bounds, burden = self._bounds, self._network.burden_mva(state.closed, state.voltage)
+        broken, vm = bounds.broken, np.abs(state.voltage)
+        low, under = worst(vm, bounds.vmin_pu, -1.0, state.live, broken.vm_pu)
+        high, over = worst(vm, bounds.vmax_pu, 1.0, state.live, broken.vm_pu)
+        at, overload = worst(
+            burden / bounds.most_mva, self._ones, 1.0, state.closed, broken.loading_pct
+        )
         excess = {
-            Violation.UNDERVOLTAGE: under[low] / _VOLTAGE_SCALE_PU,
-            Violation.OVERVOLTAGE: over[high] / _VOLTAGE_SCALE_PU,
-            Violation.OVERLOAD: overload[worst],
+            Violation.UNDERVOLTAGE: under / _VOLTAGE_SCALE_PU,
+            Violation.OVERVOLTAGE: over / _VOLTAGE_SCALE_PU,
+            Violation.OVERLOAD: overload,
         }
-        loaded = (loading[worst], worst) if loading[worst] > 0 else ()
-        return excess, (vm[low], buses[low], vm[high], buses[high], *loaded)
-
-
-def _worst(excess: Floats, excused: Bools) -> int:
-    """The element furthest past its bound; or if none is, the nearest that has no excuse."""
-    worst = int(excess.argmax())
-    if excused[worst] and excess[worst] <= 0:
-        return int(np.where(excused, -np.inf, excess).argmax())
-    return worst
+        loading_pct = 100 * burden[at] / bounds.rating_mva[at]
+        return excess, (
+            vm[low],
+            low,
+            vm[high],
+            high,
+            *((loading_pct, at) if loading_pct > 0 else ()),
+        )
 
 
 def _excess(value: Floats, limit: float) -> Floats:

@@ -7,6 +7,7 @@ import time
 from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import count
 
 import psutil
 from pypower.api import ppoption, runpf
@@ -69,15 +70,15 @@ class Run:
     """A Dask worker and its solver process together."""
 
 
-def screen(out, scenarios, *arguments):
-    whole = command("screen", *arguments, "--out", out)
+def screen(out, scenarios, *arguments, meanwhile=None):
+    whole = command("screen", *arguments, "--out", out, meanwhile=meanwhile)
     written = sorted(path.stat().st_mtime for path in out.glob("status/c.*"))
     first, last = len(written) // 10, len(written) - 1 - len(written) // 10
     rate = scenarios * (last - first) / len(written) / max(written[last] - written[first], 1e-9)
     return replace(whole, steady_rate=rate)
 
 
-def command(*arguments):
+def command(*arguments, meanwhile=None):
     """Run the whole command, and watch its memory."""
     started, peaks = time.perf_counter(), defaultdict(float)
     process = psutil.Popen(
@@ -89,6 +90,8 @@ def command(*arguments):
         with suppress(psutil.TimeoutExpired):
             assert process.wait(0.25) == 0
             break
+        if meanwhile:
+            meanwhile()
         with suppress(psutil.Error):
             peaks["driver"] = max(peaks["driver"], process.memory_info().rss)
             for worker in process.children():
@@ -114,3 +117,15 @@ def table(header, rows):
             + " |"
         )
     print(flush=True)
+
+
+def flows_a_scenario(out, scenarios, *arguments):
+    """Of a whole command on one worker; and its ms. The yardstick is timed all through the run."""
+    data, ticks, yardsticks = case("case118"), count(), []
+
+    def now_and_then():
+        if next(ticks) % 8 == 0:
+            yardsticks.append(runpf_seconds(data, 3))
+
+    whole = screen(out, scenarios, *arguments, "--workers", 1, meanwhile=now_and_then)
+    return whole.seconds / scenarios / statistics.mean(yardsticks), 1e3 * whole.seconds / scenarios

@@ -12,7 +12,6 @@ from tests.benchmarks import measure
 from tests.support import dataset
 
 CASES = ("case39", "case118")
-GAP_XI = [0, 1e-7, 1e-6, 1e-5]
 
 
 def methods(tables):
@@ -42,17 +41,6 @@ def methods(tables):
         ],
         rows,
     )
-
-
-def gaps(tables):
-    rows = []
-    for name, table in tables.items():
-        best = table.sel({"method": "best", "xi": GAP_XI})
-        gap = 1 - best.lower_bound / best.objective
-        rows.append(
-            [name, *(f"{float(each.median()):.2%}" for each in (*gap.transpose("xi", ...), gap))]
-        )
-    measure.table(["median gap of `best`", *(f"ξ = {xi:g}" for xi in GAP_XI), "all four"], rows)
 
 
 def security(tables):
@@ -109,8 +97,6 @@ def main(folder):
 
     tables = {name: screen(name, name) for name in CASES}
     methods(tables)
-    fixed = screen("case118", "fixed", references="10,54,87", method="best", verify="none")
-    gaps(tables | {"case118, references 10, 54, 87": fixed})
     security(tables | {"case39, --verify opf": screen("case39", "opf", verify="opf")})
 
 

@@ -72,20 +72,17 @@ def main(folder):
     )
     measure.table(["stage, ms", *columns], rows)
 
-    before = measure.runpf_seconds()
-    whole = measure.screen(
-        folder / "t", 3 * N2, "case118", "--outages", "n-2", "--workers", 1, *measure.PAPER_ONLY
+    n2 = "case118", "--outages", "n-2", *measure.PAPER_ONLY
+    paper = measure.flows_a_scenario(folder / "paper", 3 * N2, *n2)
+    default = measure.flows_a_scenario(folder / "default", 6 * 187, "case118", "--random-loads", 1)
+    measure.table(
+        ["whole command, one worker", "PYPOWER flows a scenario", "ms"],
+        [["`paper`, N-2 at 3 loads", *paper], ["every default, N-1 at 6 loads", *default]],
     )
-    runpf = (before + measure.runpf_seconds()) / 2
     measure.table(
         ["measure", "value"],
         [
-            ["PYPOWER `runpf`, ms", 1e3 * runpf],
-            [
-                "whole command, N-2 at 3 loads, `paper`, one worker, ms a scenario",
-                1e3 * whole.seconds / (3 * N2),
-            ],
-            ["the same in PYPOWER flows", whole.seconds / (3 * N2) / runpf],
+            ["PYPOWER `runpf`, ms", 1e3 * measure.runpf_seconds()],
             ["lightsim2grid batch N-1, ms a flow", 1e3 * lightsim_batch_seconds()],
             [
                 "one flow from Python: lightsim2grid, ms",

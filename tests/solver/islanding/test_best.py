@@ -7,15 +7,31 @@ from hypothesis import strategies as st
 
 import screening
 from solver.errors import NoPlanError
-from solver.islanding.best import every_plan, search
+from solver.islanding.archive import Archive
+from solver.islanding.best import Atlas, Pool, every_plan, search
 from solver.islanding.bound import least_h
-from solver.islanding.exact import all_plans
-from solver.islanding.graph import AFFINITY, BUSES, Balance, Rules, contract
+from solver.islanding.diagram import build
+from solver.islanding.exact import Budget, prove
+from solver.islanding.graph import (
+    AFFINITY,
+    BUSES,
+    OPENED,
+    TERMS,
+    Balance,
+    F,
+    H,
+    Q,
+    Rules,
+    contract,
+    measure,
+)
+from solver.islanding.listing import all_plans, shortest_plans
 from solver.islanding.moves import neighbours
+from solver.islanding.ordering import Ordering, narrow_order
 from solver.islanding.paper import algorithm_1
 from solver.islanding.rules import breaches, obstacle
 from tests.oracles import islanding as oracle
-from tests.support import dataset, random_problem
+from tests.support import andes_file, case68, dataset, random_problem
 
 seeds = st.integers(0, 2**31)
 XI = np.array([0, 1e-5, 1e-3, 1])
@@ -51,13 +67,63 @@ def objectives(problem, plans):
     return np.outer(XI, f) + h
 
 
-@given(seeds)
-def test_enumeration_lists_each_plan_once(seed):
+def atlas_of(graph):
+    return Atlas.of(graph, narrow_order(graph.size, graph.tail, graph.head), 1)
+
+
+@settings(max_examples=150)
+@given(seeds, st.booleans())
+def test_the_diagram_has_each_plan_once_in_any_order(seed, shuffled):
     problem = random_problem(seed, most_buses=8)
     graph = graph_of(problem, random_rules(problem, seed, False))
-    listed = all_plans(graph, 10_000)[:, graph.node_of_bus]
+    order = Ordering(np.random.default_rng(seed).permutation(graph.size), 0)
+    atlas = Atlas.of(graph, order, 1) if shuffled else atlas_of(graph)
+    listed = all_plans(atlas.lean, int(atlas.plans))[:, graph.node_of_bus]
     assert sorted(listed.tolist()) == oracle.brute_force(problem).tolist()
-    assert len(listed) == 1 or all_plans(graph, len(listed) - 1) is None
+    assert build(graph, order.nodes, graph.size) is None
+
+
+@given(seeds)
+def test_the_shortest_plans_are_all_that_are_so_short_and_so_coherent(seed):
+    problem = random_problem(seed, most_buses=14)
+    graph = graph_of(problem, random_rules(problem, seed, False))
+    atlas = atlas_of(graph)
+    every = every_plan(graph, atlas, 50)
+    most_q = np.median(every.terms[:, Q]) + 1e-9
+    listed = shortest_plans(graph, atlas.full, most_q, 30)
+    longest = measure(graph, listed)[:, OPENED].max(initial=0)
+    wanted = (every.terms[:, Q] <= most_q) & (every.terms[:, OPENED] <= longest)
+    assert sorted(listed.tolist()) == sorted(every.plans[wanted].tolist())
+
+
+@settings(max_examples=150)
+@given(seeds, st.booleans(), st.sampled_from([1, 20, 200, 10**6]))
+def test_no_bound_is_above_a_plan_however_soon_the_search_stops(seed, constrained, steps):
+    problem = random_problem(seed, most_buses=16)
+    graph = graph_of(problem, random_rules(problem, seed, constrained))
+    if obstacle(graph):
+        return
+    atlas, aims = atlas_of(graph), np.zeros((len(XI), TERMS))
+    aims[:, F], aims[:, H] = XI, 1
+    every = Pool.of(graph, all_plans(atlas.lean, int(atlas.plans))).plans
+    optimum = objectives(problem, every[:, graph.node_of_bus]).min(axis=1) if len(every) else np.inf
+    archive = Archive.of(graph, aims)
+    bound = prove(graph, atlas.lean, XI, archive, Budget(steps, steps, steps))
+    assert (bound <= optimum * (1 + 1e-12)).all() and (optimum <= archive.value * (1 + 1e-9)).all()
+    assert steps < 10**6 or bound == pytest.approx(archive.value, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["case68", "Nordic 44"])
+def test_a_middling_grid_is_proved_and_annealing_alone_comes_near(name, tmp_path, monkeypatch):
+    nordic = [andes_file(f"nordic44/N44_BC.{suffix}") for suffix in ("raw", "dyr")]
+    case, machines = case68(tmp_path) if name == "case68" else nordic
+    options = {"machines": machines, "method": "best", "verify": "none"}
+    proved = screening.plan(case, **options).plans
+    assert all(plan.marks == ["optimal"] for plan in proved)
+    monkeypatch.setattr(Atlas, "of", lambda *_: None)
+    runs = [screening.plan(case, seed=seed, **options).plans for seed in range(7)]
+    excess = [[a.objective / b.objective for a, b in zip(run, proved, strict=True)] for run in runs]
+    assert np.min(excess) > 1 - 1e-9 and np.median(excess, axis=0).max() < 1.2
 
 
 @given(seeds)
@@ -71,23 +137,25 @@ def test_moves_keep_islands_connected(seed):
     assert (moved != plan).any(axis=1).all()
 
 
-@pytest.mark.parametrize("exact_limit", [None, 0], ids=["exact", "annealed"])
+@pytest.mark.parametrize("how", ["listed", "searched", "annealed"])
 @settings(max_examples=150)
 @given(seeds, st.booleans())
-def test_bound_is_below_the_optimum_which_is_below_the_plan(exact_limit, seed, constrained):
+def test_bound_is_below_the_optimum_which_is_below_the_plan(how, seed, constrained):
     problem = random_problem(seed, most_buses=8)
     rules, every = random_rules(problem, seed, constrained), oracle.brute_force(problem)
     allowed = np.array([obeys(problem, rules, plan) for plan in every])
     assert ((breaches(problem, rules, every) == 0) == allowed).all()
     graph = graph_of(problem, rules)
+    if obstacle(graph):
+        assert not allowed.any()
+        return
     try:
-        listed = every_plan(graph, 1) if exact_limit is None or obstacle(graph) else None
-        pool = listed or search(graph, XI, np.zeros((0, graph.size), np.int8), 0.2, seed)
+        atlas = None if how == "annealed" else atlas_of(graph)
+        listed = every_plan(graph, atlas, 1) if how == "listed" else None
+        pool = listed or search(graph, atlas, XI, np.zeros((0, graph.size), np.int8), 0.2, seed)[0]
     except NoPlanError as error:
         assert not allowed.any()
-        assert str(error).startswith(
-            "impossible" if exact_limit is None else ("impossible", "none found")
-        )
+        assert str(error).startswith("none found" if how == "annealed" else "impossible")
         return
     plans = pool.plans[pool.lowest(XI)][:, graph.node_of_bus]
     assert oracle.are_valid(plans, problem.tail, problem.head, problem.references).all()
@@ -101,7 +169,7 @@ def test_bound_is_below_the_optimum_which_is_below_the_plan(exact_limit, seed, c
     )
     assert (XI * problem.net_load_mw.sum() ** 2 / problem.size + h <= optimum * (1 + 1e-12)).all()
     assert (optimum <= found * (1 + 1e-12)).all()
-    assert not pool.exact or found == pytest.approx(optimum)
+    assert how == "annealed" or found == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("islands", [2, 3, 8])
@@ -147,13 +215,11 @@ def test_every_case39_scenario_gets_the_optimum(table39):
 def test_case118_is_near_the_best_known(seed):
     known = {0: 0.03480, 1e-7: 0.03609, 1e-6: 0.03872, 1e-5: 0.04007, 1e-4: 0.04551}
     options = {"references": [10, 54, 87], "xi": list(known), "verify": "none", "seed": seed}
+    options["effort"] = 1 + 4 * bool(seed)
     plans = screening.plan("case118", **options).plans
     for plan in (plan for plan in plans if plan.method == "best"):
-        assert (
-            plan.lower_bound
-            <= plan.objective
-            <= known[plan.xi] * (1.15 if plan.xi == 1e-4 else 1.01)
-        )
+        assert plan.lower_bound <= plan.objective <= known[plan.xi] * 1.01
+        assert plan.gap < (0.01 if seed and plan.xi < 1e-4 else 0.04)
         rivals = [other for other in plans if other.admissible]
         lines = [plan.xi * other.imbalance_mw**2 + other.relaxed_noncoherency for other in rivals]
         assert plan.objective <= min(lines) * (1 + 1e-11)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solver.islanding.maxflow import source_side
+from solver.islanding.maxflow import Arcs, source_side
 from solver.islanding.shortening import nearest_reference, shorten
 from tests.oracles import islanding as oracle
 from tests.solver.islanding.test_best import graph_of, random_rules
@@ -25,8 +25,9 @@ def test_the_minimum_cut_equals_brute_force(seed):
     def cost(sides):
         return (sides[..., graph.tail] != sides[..., graph.head]) @ capacity - sides @ supply
 
+    arcs = Arcs(graph.tail, graph.start, graph.arc_node, graph.arc_edge)
     every = np.array([*product([False, True], repeat=graph.size)])
-    assert cost(source_side(graph, capacity, supply)) == pytest.approx(cost(every).min())
+    assert cost(source_side(arcs, capacity, supply)) == pytest.approx(cost(every).min())
 
 
 @given(st.integers(0, 2**31), st.sampled_from([1e-4, 0.1, 10]))
