@@ -1,4 +1,4 @@
-"""How near `best` is to the optimum over N-1 at three loads, by ξ; and how near annealing alone comes."""
+"""How near `best`, and annealing alone, come to the optimum over N-1 at three loads, by ξ."""
 
 import tempfile
 import time
