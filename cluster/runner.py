@@ -57,8 +57,17 @@ class Run(Protocol):
 
 
 @contextmanager
-def hosted(client: Client, job: Job, timeouts: Timeouts, name: str = "job") -> Iterator[Run]:
-    """Keep a job on the workers, in the place of any earlier job of the same `name`."""
+def hosted(
+    client: Client,
+    job: Job,
+    timeouts: Timeouts,
+    name: str = "job",
+    owns_name: Callable[[], bool] = lambda: True,
+) -> Iterator[Run]:
+    """Keep a job on the workers, in the place of any earlier job of the same `name`.
+
+    It is removed at the end, unless by then another has taken its place.
+    """
 
     def run(
         blocks: Iterable[Block],
@@ -77,7 +86,8 @@ def hosted(client: Client, job: Job, timeouts: Timeouts, name: str = "job") -> I
         _send(client, tasks.JobPlugin(job, timeouts), name)
         yield run
     finally:
-        _tidy(client, client.unregister_worker_plugin, name)
+        if owns_name():
+            _tidy(client, client.unregister_worker_plugin, name)
 
 
 def _send(client: Client, plugin: tasks.JobPlugin, name: str) -> None:

@@ -1,7 +1,10 @@
 """Load states: a scale, values by area or bus, and seeded noise."""
 
+import math
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -10,6 +13,8 @@ from solver.arrays import Complexes, Floats, Ints
 from solver.errors import InputError
 from solver.grid.equipment import Grid
 
+Load = float | str | os.PathLike[str] | Mapping[int, float]
+"""One load state as a user gives it: a scale factor, a name, a file, or MW by bus number."""
 MAX_SCALE = 10.0
 """A factor above this is taken for MW written in the wrong column."""
 
@@ -101,6 +106,19 @@ def scaled(
         if factors
     )
     return LoadState(name, check_scale(scale), layers)
+
+
+def measured(mw_by_bus: Mapping[int, float], names: Names) -> LoadState:
+    """The MW at some buses. The rest keep the case's own."""
+    if not mw_by_bus:
+        raise InputError("the load names no bus")
+    for bus, mw in mw_by_bus.items():
+        if not (isinstance(bus, Integral) and isinstance(mw, Real) and math.isfinite(mw)):
+            raise InputError(
+                f"a load is a bus number and its MW, such as 3: 301.5, not {bus!r}: {mw!r}"
+            )
+    zones = zones_of("bus", list(mw_by_bus), True, names)
+    return LoadState("the given loads", layers=((zones, np.array([*mw_by_bus.values()], float)),))
 
 
 def with_draws(states: Sequence[LoadState], draws: int, sigma: float, seed: int) -> list[LoadState]:

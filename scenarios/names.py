@@ -3,10 +3,17 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
 
+import numpy as np
+
+from solver.arrays import Ints
 from solver.errors import InputError, did_you_mean
 from solver.grid.equipment import Grid, Outage
 
+Elements = str | Iterable[Any] | None
+"""A name, a branch as its buses `(16, 17)` or `(42, 49, 2)`, or several of either."""
 INTACT = "intact"
 _BRANCH = re.compile(r"(\d{1,10})-(\d{1,10})(?:#(\S+))?")
 _GENERATOR = re.compile(r"gen:(\d{1,10})(?:#(\S+))?", re.IGNORECASE)
@@ -57,6 +64,13 @@ class Names:
             raise InputError(f"{self.grid.name} has no bus {number}")
         return self._bus[number]
 
+    def island_of_buses(self, islands: Iterable[Iterable[int]]) -> Ints:
+        """From each island's bus numbers. A bus in none has -1."""
+        island = np.full(len(self._bus), -1)
+        for k, numbers in enumerate(islands):
+            island[[*map(self.bus, numbers)]] = k
+        return island
+
     def circuits(self, name: str) -> list[int]:
         """The branches that a name covers: a bare `42-49` covers both circuits."""
         match = _BRANCH.fullmatch(_tidy(name))
@@ -71,9 +85,9 @@ class Names:
             i for pair, rows in self._corridors.items() if pair & {a, b} for i in rows
         ]
         choices = [self.branches[i] for i in near]
-        hint = did_you_mean(match[0], choices or self.branches[:5000]).rstrip("?")
+        hint = did_you_mean(match[0], choices or self.branches[:5000])
         there = f" (branches there: {', '.join(choices[:12])})" if choices else ""
-        raise InputError(f"{self.grid.name} has no branch {name}{hint}{'?' * bool(hint)}{there}")
+        raise InputError(f"{self.grid.name} has no branch {name}{hint}{there}")
 
     def units(self, name: str) -> list[int]:
         """The generators that `gen:30`, `gen:30#2` or a bare bus number covers."""
@@ -118,6 +132,20 @@ def buses_in(mentioned: Iterable[str | int]) -> list[int]:
     """The numbers of some buses, and of the buses of some elements."""
     texts = (str(each).partition("#")[0] for each in set(mentioned))
     return sorted({int(number) for text in texts for number in re.findall(r"\d+", text)})
+
+
+def as_names(elements: Elements) -> list[str]:
+    if elements is None or isinstance(elements, str):
+        return [] if elements is None else [elements]
+    parts = list(elements) if isinstance(elements, Iterable) else [elements]
+    if not any(isinstance(part, Integral) for part in parts):
+        if all(isinstance(part, Iterable) for part in parts):
+            return [name for part in parts for name in as_names(part)]
+    elif len(parts) in (2, 3) and all(isinstance(bus, Integral) for bus in parts[:2]):
+        return ["#".join([f"{parts[0]}-{parts[1]}", *map(str, parts[2:])])]
+    raise InputError(
+        f"{str(elements)[:60]} is not a name such as '16-17', or two buses such as (16, 17)"
+    )
 
 
 def split_names(text: str) -> list[str]:

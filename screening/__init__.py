@@ -62,7 +62,9 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'screening' has no attribute {name!r}")
-    _require("solver", "scenarios", *["cluster"] * _MODULES[name].startswith("running"))
+    _require("solver", "scenarios")
+    if _MODULES[name].startswith("running"):
+        _require("cluster")
     return getattr(import_module(f"screening.{_MODULES[name]}"), name)
 
 

@@ -7,8 +7,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
+from solver import stopwatch
 from solver.cache import cache_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -64,3 +66,16 @@ def _caching_in(folder: Path | None) -> Iterator[None]:
         yield
     finally:
         config.CACHE_DIR = before
+
+
+class _Compiling(event.Listener):
+    """So that a user who waits can be told why."""
+
+    def on_start(self, _: event.Event) -> None:
+        stopwatch.under_way.append("compiling")
+
+    def on_end(self, _: event.Event) -> None:
+        stopwatch.under_way.pop()
+
+
+event.register("numba:compile", _Compiling())

@@ -6,7 +6,7 @@ from typing import Any
 OWN_CUT = "own cut"
 """The name of the scheme that `plan --open` checks."""
 Score = float | Any
-"""A float, except in a scheme."""
+"""A float, except in a scheme, where it may be None. `Any` spares callers a check for that."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +16,7 @@ class Island:
     load_mw: float
     generation_mw: float
     capacity_mw: float | None
+    """None if the case gives one of its units no real limit."""
     inertia_mws: float
     surplus_mw: float
     rocof_hz_s: float
@@ -222,3 +223,9 @@ class AnswerData:
     """The armed scheme to use, or the user's own cut."""
     armed: list[str] = field(default_factory=list)
     """The names of the table's schemes."""
+
+    @property
+    def foremost(self) -> Plan | None:
+        """The only plan that was asked for; or else the recommended, or else the first."""
+        first = next(iter(self.plans), None)
+        return first if len(self.plans) == 1 else self.recommended or first

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ import numpy as np
 from scenarios.names import Names
 from screening.answers.advice import would_help
 from screening.answers.data import AnswerData, Island, Plan, Remedy
+from screening.answers.effects import followers, parted_buses, tripped_and_shed
 from screening.answers.events import with_events
-from screening.answers.plain import plain, words
+from screening.answers.plain import apart_from, plain, words
 from screening.study.definition import ONLY_TWO_ISLANDS
 from screening.study.options import StoredOptions
 from screening.table.schema import OF_ISLAND, RECOMMENDED
@@ -76,7 +76,7 @@ class Interpreter:
             flags=words(flags),
             warnings=[
                 *grid.notes,
-                *[ONLY_TWO_ISLANDS] * (len(grid.machine_sites) == 2),
+                *([ONLY_TWO_ISLANDS] if len(grid.machine_sites) == 2 else []),
                 *(WARNINGS[f].format_map(row) for f in flags if f in WARNINGS),
             ],
             total_load_mw=plain(row["total_load_mw"]),
@@ -111,9 +111,17 @@ class Interpreter:
         loading, number = row["already_broken_loading_pct"], self.names.grid.buses.number
         branches = sorted(np.flatnonzero(~np.isnan(loading)), key=lambda at: -loading[at])
         buses = sorted(np.flatnonzero(~np.isnan(vm)), key=lambda at: -abs(vm[at] - 1))
+        options = self.options
+
+        def percent(value: float) -> str:
+            return apart_from(options.max_loading, value, 1)
+
+        def voltage(pu: float) -> str:
+            return apart_from(options.vmax if pu > options.vmin else options.vmin, pu, 3)
+
         return [
-            *(f"{self.names.branches[at]} at {loading[at]:.1f}%" for at in branches),
-            *(f"bus {number[at]} at {vm[at]:.3f} pu" for at in buses),
+            *(f"{self.names.branches[at]} at {percent(plain(loading[at]))}%" for at in branches),
+            *(f"bus {number[at]} at {voltage(plain(vm[at]))} pu" for at in buses),
         ]
 
     def groups(self, coherency: np.ndarray) -> list[list[int]]:
@@ -123,10 +131,6 @@ class Interpreter:
         leader = coherency[running].argmax(axis=1)
         islands = range(coherency.shape[1] if running.any() else 0)
         return [sorted(set(buses[leader == k].tolist())) for k in islands]
-
-    def reasons(self, violations: int, island: dict[str, Any]) -> list[str]:
-        limits = vars(self.options)
-        return [_REASONS[kind].format_map(island | limits) for kind in Violation(violations)]
 
 
 def mentioned(answer: AnswerData) -> Iterator[str | int]:
@@ -142,14 +146,23 @@ def mentioned(answer: AnswerData) -> Iterator[str | int]:
     yield from (event.fault_bus for event in answer.events if event.fault_bus is not None)
 
 
-_REASONS = {
-    Violation.UNDERVOLTAGE: "{vmin_pu:.3f} pu at bus {vmin_bus} is below {vmin:g}",
-    Violation.OVERVOLTAGE: "{vmax_pu:.3f} pu at bus {vmax_bus} is above {vmax:g}",
-    Violation.OVERLOAD: "{loading_branch} is loaded to {loading_pct:.1f}%, above {max_loading:g}%",
-    Violation.ROCOF: "frequency moves at {rocof_hz_s:+.2f} Hz/s, faster than {max_rocof:g}",
-    Violation.NO_SOLUTION: "the power flow has no solution",
-    Violation.BELOW_MINIMUM: "generation cannot back down to the load",
-}
+def _reason(kind: Violation, island: dict[str, Any], limits: StoredOptions) -> str:
+    match kind:
+        case Violation.UNDERVOLTAGE:
+            pu = apart_from(limits.vmin, island["vmin_pu"], 3)
+            return f"{pu} pu at bus {island['vmin_bus']} is below {limits.vmin:g}"
+        case Violation.OVERVOLTAGE:
+            pu = apart_from(limits.vmax, island["vmax_pu"], 3)
+            return f"{pu} pu at bus {island['vmax_bus']} is above {limits.vmax:g}"
+        case Violation.OVERLOAD:
+            pct = apart_from(limits.max_loading, island["loading_pct"], 1)
+            return f"{island['loading_branch']} is loaded to {pct}%, above {limits.max_loading:g}%"
+        case Violation.ROCOF:
+            rate = apart_from(limits.max_rocof, island["rocof_hz_s"], 2, "+")
+            return f"frequency moves at {rate} Hz/s, faster than {limits.max_rocof:g}"
+        case Violation.NO_SOLUTION:
+            return "the power flow has no solution"
+    return "generation cannot back down to the load"
 
 
 class _PlanReader:
@@ -159,6 +172,9 @@ class _PlanReader:
         self._closed = self._grid.branches.in_service.copy()
         self._closed[list(outage.branches)] = False
         self._sent_mw = self._grid.sent_mw(row["vm_pu"], row["va_deg"])
+        self._followers = followers(row, self._names)
+        units = self._grid.generators  # Older tables have placeholders in their capacities.
+        self._unlimited_buses = units.bus[units.has_no_limit & ~np.isnan(row["gen_mw"])]
 
     def plan(self, prefix: str, at: tuple[int, ...], cut: np.ndarray | None = None) -> Plan:
         def stored(name: str) -> Any:
@@ -190,52 +206,36 @@ class _PlanReader:
             secure=all(check.secure for check in checks) if checks else None,
             reasons=[f"island {k}: {why}" for k, c in enumerate(checks, 1) for why in c.reasons],
             checks=checks,
-            parted=self._parted(island),
+            parted=parted_buses(island, self._followers, self._names),
             **(self._set_points() if prefix else {}),
         )
 
-    def _parted(self, island: np.ndarray) -> list[int]:
-        buses, leaders = self._followers
-        return sorted(
-            set(self._grid.buses.number[buses[island[buses] != island[leaders]]].tolist())
-        )
-
-    @cached_property
-    def _followers(self) -> np.ndarray:
-        """The bus of each running machine, and that of the reference which it follows most."""
-        coherency = self._row.get("coherency")
-        if coherency is None or not (running := ~np.isnan(coherency[:, 0])).any():
-            return np.zeros((2, 0), int)
-        references = np.array([*map(self._names.bus, self._row["reference_bus"].tolist())])
-        return np.array([self._grid.machine_bus[running], references[coherency[running].argmax(1)]])
-
     def _checks(self, stored: Any) -> list[Island]:
         fields = [each.name.removeprefix("island_") for each in OF_ISLAND]
-        checks = []
-        for values in zip(*(map(plain, stored(each.name)) for each in OF_ISLAND), strict=True):
+        checks, unlimited = [], stored("bus_island")[self._unlimited_buses].tolist()
+        by_field = (map(plain, stored(each.name)) for each in OF_ISLAND)
+        for k, values in enumerate(zip(*by_field, strict=True)):
             island = dict(zip(fields, values, strict=True))
             if island["loading_branch"] is not None:
                 island["loading_branch"] = self._names.branches[island["loading_branch"]]
-            reasons = self._interpreter.reasons(island.pop("violations"), island)
+            if k in unlimited:
+                island["capacity_mw"] = None
+            violations = Violation(island.pop("violations"))
+            reasons = [_reason(kind, island, self._interpreter.options) for kind in violations]
             checks.append(Island(**island, secure=not reasons, reasons=reasons))
         return checks
 
     def _set_points(self) -> dict[str, Any]:
-        row, grid, names = self._row, self._grid, self._names.generators
+        row, names = self._row, self._names.generators
         p_mw, vm_pu = row[RECOMMENDED + "gen_mw"], row[RECOMMENDED + "gen_vm_pu"]
-        served_mw, before_mw = row[RECOMMENDED + "served_mw"], row["gen_mw"]
-        shed_mw = row["net_load_mw"] + grid.sum_by_bus(np.nan_to_num(before_mw)) - served_mw
-        tripped = ~np.isnan(before_mw + served_mw[grid.generators.bus]) & np.isnan(p_mw)
-        shedding = np.flatnonzero(shed_mw > 0.005)
+        tripped, shed_by_bus_mw = tripped_and_shed(row, self._names)
         return {
             "set_points": {
                 names[unit]: {"p_mw": plain(p_mw[unit]), "vm_pu": plain(vm_pu[unit])}
                 for unit in np.flatnonzero(~np.isnan(p_mw))
             },
-            "tripped": [names[unit] for unit in np.flatnonzero(tripped)],
-            "shed_by_bus_mw": {
-                int(grid.buses.number[b]): round(float(shed_mw[b]), 2) for b in shedding
-            },
+            "tripped": tripped,
+            "shed_by_bus_mw": shed_by_bus_mw,
         }
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.names import Names
+from scenarios.loads import Load
+from scenarios.names import Elements, Names, as_names
 from scenarios.serial import grid_from_json
 from screening.answers.data import AnswerData
 from screening.answers.events import match_clearing
@@ -23,6 +24,7 @@ from screening.table.armed import Armed, armed_of, read_root
 from screening.table.location import locate
 from screening.table.schema import outage_of
 from screening.table.store import Store, open_store
+from solver.arrays import Complexes
 from solver.errors import InputError, did_you_mean
 from solver.grid.equipment import Outage
 from solver.results import Status
@@ -49,8 +51,8 @@ class Lookup:
 
     def query(
         self,
-        outage: str | Iterable[str] | None,
-        load: float | PathLike | None,
+        outage: Elements,
+        load: Load | None,
         load_mw: float | None,
         xi: float | None,
         method: str | Iterable[str] | None,
@@ -58,23 +60,20 @@ class Lookup:
         fault: int | None = None,
     ) -> tuple[AnswerData, Outage]:
         row, match, warnings = self.load_index.nearest(load, load_mw)
-        texts = [outage] if isinstance(outage, str) else list(outage or ())
         asked = validate(
             EventOptions, {"clearing": [] if clearing is None else clearing, "fault": fault}
         )
         asked_load = self.load_index.for_plan(load, match)
-        column = self._find_outage(texts, asked_load)
+        column = self._find_outage(as_names(outage), asked_load)
         methods, weights = self.select(method, xi, warnings)
         if xi is not None:
             match = replace(match, xi=self.interpreter.options.xi[weights[0]], asked_xi=xi)
         answer = self.answer_at(row, column, methods, weights)
+        tripped = self.outage(column)
         if asked.clearing or asked.fault is not None:
-            answer = self._with_only(
-                answer, asked, self._plan_command(self.outage(column), asked_load), warnings
-            )
-        return replace(answer, match=match, warnings=warnings + answer.warnings), self.outage(
-            column
-        )
+            command = self._plan_command(tripped, asked_load)
+            answer = self._with_only(answer, asked, command, warnings)
+        return replace(answer, match=match, warnings=warnings + answer.warnings), tripped
 
     @cached_property
     def names(self) -> Names:
@@ -98,6 +97,10 @@ class Lookup:
 
     def outage(self, column: int) -> Outage:
         return outage_of(self.elements[column].tolist(), len(self.names.branches))
+
+    def demand_mva(self, load: int) -> Complexes:
+        row = slice(load, load + 1)
+        return self.store.read("demand_mw", row)[0] + 1j * self.store.read("demand_mvar", row)[0]
 
     def column_of(self, outage: Outage) -> int | None:
         wanted = [*outage.branches, *(len(self.names.branches) + g for g in outage.generators)]

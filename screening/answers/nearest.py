@@ -1,14 +1,14 @@
 """Find the stored load state and ξ that are nearest to those asked for."""
 
 import math
-import os
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
-from scenarios.loads import MAX_SCALE
+from scenarios.loads import MAX_SCALE, Load, LoadState, measured
 from scenarios.names import Names
 from scenarios.readers.profiles import read_profile
 from screening.answers.data import Match
@@ -38,12 +38,15 @@ class LoadIndex:
     def scales(self) -> np.ndarray:
         return self.store.read("load_scale")
 
-    def nearest(self, load: float | str | os.PathLike[str] | None, load_mw: float | None) -> Found:
-        """`load` is a scale factor, a state's name, a total such as `6400MW`, or a file."""
+    def nearest(self, load: Load | None, load_mw: float | None) -> Found:
+        """`load` may also be a total, such as `6400MW`."""
         if load_mw is not None:
             if load is not None:
                 raise InputError("give the load as a scale or in MW, not both")
             return self._by_total(load_mw, f"{load_mw:,.1f} MW")
+        if isinstance(load, Mapping):
+            state = measured(load, self.names)
+            return self._by_buses(state, state.name)
         if isinstance(load, str) and load in self.labels:
             index = self.labels.index(load)
             return self._found(index, self.totals_mw[index], load)
@@ -52,7 +55,7 @@ class LoadIndex:
             number = float(text.lower().removesuffix("mw"))
         except ValueError:
             if Path(text).suffix or Path(text).exists():
-                return self._by_buses(Path(text))
+                return self._by_file(Path(text))
             hint = did_you_mean(text, self.labels[:10_000])
             raise InputError(
                 f"the load {text} is not a number, a stored state or a file{hint}"
@@ -68,6 +71,8 @@ class LoadIndex:
     def for_plan(self, load: object, match: Match) -> str:
         """The load that was asked for, as `plan --load` takes it."""
         usual_mw = self.names.grid.buses.total_load_mw
+        if isinstance(load, Mapping):
+            return "LOADS.csv"
         if match.bus_rms_mw is not None or load in self.labels or not usual_mw:
             return str(load or 1.0)
         return f"{(match.load_mw - match.load_offset_mw) / usual_mw:.6g}"
@@ -79,27 +84,28 @@ class LoadIndex:
             int(np.abs(self.totals_mw - total_mw).round(6).argmin()), total_mw, asked
         )
 
-    def _by_buses(self, path: Path) -> Found:
+    def _by_file(self, path: Path) -> Found:
         states = read_profile(path, self.names)
         if len(states) > 1:
             raise InputError(f"{path.name} holds {len(states)} load states, and a query is for one")
-        measured = np.any([zones.of_bus >= 0 for zones, _ in states[0].layers], axis=0)
-        wanted = states[0].demand_mva(self.names.grid).real[measured]
+        return self._by_buses(states[0], path.name)
+
+    def _by_buses(self, state: LoadState, asked: str) -> Found:
+        given = np.any([zones.of_bus >= 0 for zones, _ in state.layers], axis=0)
+        wanted = state.demand_mva(self.names.grid).real[given]
         distances, step = [], self.store.arrays["demand_mw"].shard[0]
         for start in range(0, len(self.labels), step):
-            stored = self.store.read("demand_mw", slice(start, start + step))[:, measured]
+            stored = self.store.read("demand_mw", slice(start, start + step))[:, given]
             distances.append([np.sqrt(((stored - wanted) ** 2).mean(axis=1)), stored.sum(axis=1)])
         rms_mw, sums_mw = np.concatenate(distances, axis=1)
         index = int(rms_mw.argmin())
         # Buses that were not measured are taken to be as in the matched state.
         total_mw = self.totals_mw[index] + wanted.sum() - sums_mw[index]
-        _, match, warnings = self._found(index, total_mw, path.name)
+        _, match, warnings = self._found(index, total_mw, asked)
         if not warnings and not sums_mw.min() - 1e-6 <= wanted.sum() <= sums_mw.max() + 1e-6:
             warnings.append("the measured loads are outside the screened range")
         if rms_mw[index] > _FAR * np.sqrt((wanted**2).mean()):
-            warnings.append(
-                f"no stored state resembles {path.name}: {rms_mw[index]:,.1f} MW RMS apart"
-            )
+            warnings.append(f"no stored state resembles {asked}: {rms_mw[index]:,.1f} MW RMS apart")
         return index, replace(match, bus_rms_mw=float(rms_mw[index])), warnings
 
     def _found(self, index: int, asked_mw: float, asked: str) -> Found:

@@ -5,7 +5,7 @@ from typing import Any
 
 from scenarios.names import Names
 from screening.answers.data import IslandOutcome, Outcome
-from screening.answers.plain import plain
+from screening.answers.plain import apart_from, plain
 from solver.dynamics.results import Actions, Caveats, Failure
 from solver.settings import Dynamics
 
@@ -63,10 +63,11 @@ def _why(
     if kind is Failure.UNKNOWN:
         return [f"the simulation could not go on past {values['ended_s']:.2f} s"]
     falls = kind is Failure.UNDERFREQUENCY
-    limit = f"below {limits.fmin_hz:g}" if falls else f"above {limits.fmax_hz:g}"
-    where = "the frequency" + " of island {}" * (len(islands) > 1)
+    limit_hz, moves = (limits.fmin_hz, "falls") if falls else (limits.fmax_hz, "rises")
+    limit = f"{'below' if falls else 'above'} {limit_hz:g}"
+    where = "the frequency of island {}" if len(islands) > 1 else "the frequency"
     return [
-        f"{where.format(k)} {'falls' if falls else 'rises'} to {hz:.2f} Hz, {limit}"
+        f"{where.format(k)} {moves} to {apart_from(limit_hz, hz, 2)} Hz, {limit}"
         for k, each in enumerate(islands, 1)
         if each.load_mw and (hz := each.nadir_hz if falls else each.zenith_hz) is not None
         if (hz < limits.fmin_hz + _ROUNDING_HZ if falls else hz > limits.fmax_hz - _ROUNDING_HZ)
@@ -75,7 +76,7 @@ def _why(
 
 def some(items: list[str]) -> str:
     rest = len(items) - _MOST_NAMED
-    return ", ".join(items[:_MOST_NAMED]) + f" and {rest} more" * (rest > 0)
+    return ", ".join(items[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
 
 
 def name_actions(actions: Actions, names: Names) -> dict[str, Any]:

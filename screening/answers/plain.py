@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+SOME_MW = 0.05
+"""Less than this prints as 0.0, and counts as none."""
+
 
 def plain(value: Any) -> Any:
     """A stored scalar as a Python number without float32's noise, or None for a fill value."""
@@ -18,3 +21,10 @@ def plain(value: Any) -> Any:
 
 def words(flags: IntFlag) -> list[str]:
     return [str(flag.name).lower() for flag in flags]
+
+
+def apart_from(limit: float, value: float, decimals: int, sign: str = "") -> str:
+    """A value with as many more decimals as it takes not to read as its limit."""
+    while decimals < 7 and abs(round(value, decimals)) == abs(limit) != abs(value):
+        decimals += 1
+    return f"{value:{sign}.{decimals}f}"

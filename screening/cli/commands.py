@@ -1,16 +1,19 @@
 """The subcommands. Each imports what it needs, so that a query starts fast."""
 
 import json
+import sys
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any
 
 import typer
 
 import screening
 from screening.answers.lookup import open_lookup
-from screening.cli import process
+from screening.cli import process, terminal
 from screening.cli.flags import with_flags
+from screening.cli.help import Command, Group
 from screening.cli.process import HAS_ERRORS, STOPPED
 from screening.errors import InputError
 from screening.faces.answer import Answer
@@ -36,31 +39,51 @@ from screening.views.arming import arming
 from screening.views.order import switching_order, trade_off
 from screening.views.outcome import simulation
 from screening.views.output import CONTINGENCIES, PICTURES, check_output
+from screening.views.steps import partings
 from solver.errors import log
 
 app = typer.Typer(
     help="Precompute where to split a power grid, for every disturbance, and look it up.",
+    cls=Group,
     add_completion=False,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+computing = partial(app.command, cls=Command, rich_help_panel="Compute")
+asking = partial(app.command, cls=Command, rich_help_panel="Ask a table")
+writing = partial(app.command, cls=Command, rich_help_panel="Write a file")
 
+
+def _of(group: str | None) -> Callable[..., Any]:
+    def option(placeholder: str, text: str, *flags: str) -> Any:
+        return typer.Option(*flags, metavar=placeholder, help=text, rich_help_panel=group)
+
+    return option
+
+
+scenario, action, choice, output = map(_of, ("The scenario", "Actions", "Which", None))
 Case = Annotated[
     str, typer.Argument(help="A case (case39, or a .m, .mat, .raw or .json file) or a study.")
 ]
 CaseOrTable = Annotated[str, typer.Argument(help="A case, a study, or a table to take them from.")]
-Load = Annotated[str, typer.Option(help="A scale factor, or a CSV of bus loads.")]
-TablePath = Annotated[str, typer.Argument(metavar="TABLE", help="A table's folder or URL.")]
-Outages = Annotated[
-    list[str] | None, typer.Option(help="16-17, 42-49#2 or gen:30. Repeat it for more elements.")
-]
+TablePath = Annotated[str, typer.Argument(help="A table's folder, zip file or URL.")]
+Names = list[str] | None
+Load = Annotated[str, scenario("LOAD", "A scale factor, or a CSV of bus loads. Default: 1.")]
+Outages = Annotated[Names, scenario("NAME", "16-17, 42-49#2 or gen:30. Repeat it for more.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-Plot = Annotated[str | None, typer.Option(help="Draw the plan to a PNG, SVG or PDF file.")]
-Con = Annotated[str | None, typer.Option(help="Write what to open to a PSS/E .con file.")]
+Full = Annotated[
+    bool | None,
+    typer.Option(
+        "--full/--brief",
+        help="Print every plan, or one screen. Default: --brief on a terminal, and else --full.",
+    ),
+]
+Plot = Annotated[str | None, output("FILE", "Draw the plan to a PNG, SVG or PDF file.")]
+Con = Annotated[str | None, output("FILE", "Write what to open to a PSS/E .con file.")]
 TradeOff = Annotated[bool, typer.Option("--tradeoff", help="Show where in ξ each plan wins.")]
-Top = Annotated[int, typer.Option(help="How many to list.")]
-Method = Annotated[str | None, typer.Option(help="Only the plans of this method.")]
-Xi = Annotated[float | None, typer.Option(help="Only the plans at the stored ξ nearest to this.")]
+Top = Annotated[int, choice("INTEGER", "How many to list.")]
+Method = Annotated[str | None, choice("paper|spectral|best", "Only the plans of this method.")]
+Xi = Annotated[float | None, choice("NUMBER", "Only the plans at the stored ξ nearest to this.")]
 
 
 @app.callback(invoke_without_command=True)
@@ -74,7 +97,7 @@ def _root(
         print(context.get_help())
 
 
-@app.command()
+@computing()
 @with_flags(ScenarioOptions, RunOptions, CaseOptions, SolverOptions, EventOptions)
 def screen(
     case: Case,
@@ -91,7 +114,7 @@ def screen(
     table = screening.screen(case, **options)
     state = table.status()
     with suppress(OSError):  # The terminal may be long gone, and the exit status still counts.
-        _show(listings.status(table.path, state))
+        _show(listings.status(table.path, state, sys.stdout.isatty()))
     if not state["complete"]:
         raise typer.Exit(STOPPED if state["counts"]["pending"] else HAS_ERRORS)
 
@@ -109,16 +132,17 @@ def _estimate(case: str, given: dict[str, Any]) -> None:
     _show(listings.estimate(figures, len(study.loads), len(study.outages)))
 
 
-@app.command()
+@computing()
 @with_flags(CaseOptions, SolverOptions, EventOptions)
 def plan(
     case: CaseOrTable,
     outage: Outages = None,
     load: Load = "1.0",
     cut: Annotated[
-        list[str] | None,
-        typer.Option("--open", help="Check this cut of your own too, such as 2-25,14-15,17-27."),
+        Names,
+        scenario("BRANCH,...", "Check this cut of your own too, such as 2-25,14-15.", "--open"),
     ] = None,
+    full: Full = None,
     tradeoff: TradeOff = False,
     as_json: AsJson = False,
     plot: Plot = None,
@@ -129,64 +153,66 @@ def plan(
     for path, kinds in ((plot, PICTURES), (out, CONTINGENCIES)):
         if path:
             check_output(path, kinds)
-    answer = screening.plan(case, outage=outage, load=load, open=cut, tradeoff=tradeoff, **options)
-    _answer(answer, tradeoff, as_json, plot, out)
+    with terminal.showing_progress():
+        asked: dict[str, Any] = {"outage": outage, "load": load, "open": cut, "tradeoff": tradeoff}
+        answer = screening.plan(case, **asked, **options)
+    _answer(answer, full, tradeoff, as_json, plot, out)
 
 
-@app.command()
+@computing()
 @with_flags(CaseOptions, DispatchOptions, DynamicsOptions)
 def simulate(
     case: CaseOrTable,
     load: Load = "1.0",
     outage: Outages = None,
     fault: Annotated[
-        int | None, typer.Option(help="The faulted bus. Default: the outage's first bus.")
+        int | None, scenario("BUS", "The faulted bus. Default: the outage's first bus.")
     ] = None,
     clearing: Annotated[
         float | None,
-        typer.Option(
-            help="Seconds until the fault clears. Default: 0.1 with --fault, or no fault."
+        scenario(
+            "NUMBER", "Seconds until the fault clears. Default: 0.1 with --fault, or no fault."
         ),
     ] = None,
     cut: Annotated[
-        list[str] | None, typer.Option("--open", help="Branches to open, such as 2-25,14-15.")
+        Names, action("BRANCH,...", "Branches to open, such as 2-25,14-15.", "--open")
     ] = None,
-    trip: Annotated[list[str] | None, typer.Option(help="Units to trip, such as gen:38.")] = None,
-    shed: Annotated[
-        list[str] | None, typer.Option(help="Load to shed, as bus:MW, such as 20:150.")
-    ] = None,
+    trip: Annotated[Names, action("UNIT,...", "Units to trip, such as gen:38.")] = None,
+    shed: Annotated[Names, action("BUS:MW,...", "Load to shed, such as 20:150.")] = None,
     unaided: Annotated[
-        bool, typer.Option("--unaided", help="Leave out the remedy that a table has stored.")
+        bool, action("", "Leave out the remedy that a table has stored.", "--unaided")
     ] = False,
-    out: Annotated[str | None, typer.Option(help="Write the traces to CSV or Parquet.")] = None,
-    plot: Annotated[str | None, typer.Option(help="Draw the traces to PNG, SVG or PDF.")] = None,
+    out: Annotated[str | None, output("FILE", "Write the traces to CSV or Parquet.")] = None,
+    plot: Annotated[str | None, output("FILE", "Draw the traces to PNG, SVG or PDF.")] = None,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
     """Simulate a fault, an outage and a split in time, and say whether the grid survives."""
     event: dict[str, Any] = {"load": load, "outage": outage, "fault": fault, "clearing": clearing}
     actions: dict[str, Any] = {"open": cut, "trip": trip, "shed": shed, "unaided": unaided}
-    result = screening.simulate(case, **event, **actions, out=out, plot=plot, **options)
+    with terminal.showing_progress():
+        result = screening.simulate(case, **event, **actions, out=out, plot=plot, **options)
     for warning in result.warnings:
         log.warning(warning)
     _print(result.to_dict(), as_json, lambda _: [simulation(result)])
 
 
-@app.command()
+@asking()
 def query(
     table: TablePath,
     outage: Outages = None,
     load: Annotated[
         str | None,
-        typer.Option(help="A scale factor (default 1), a state's name or a CSV of bus loads."),
+        scenario("LOAD", "A scale factor (default 1), a state's name or a CSV of bus loads."),
     ] = None,
-    load_mw: Annotated[float | None, typer.Option(help="The total load, in MW.")] = None,
+    load_mw: Annotated[float | None, scenario("NUMBER", "The total load, in MW.")] = None,
     clearing: Annotated[
-        list[str] | None, typer.Option(help="Only events cleared in this time, or the next longer.")
+        Names, choice("NUMBER,...", "Only events cleared in this time, or the next longer.")
     ] = None,
-    fault: Annotated[int | None, typer.Option(help="Only events with a fault at this bus.")] = None,
+    fault: Annotated[int | None, choice("BUS", "Only events with a fault at this bus.")] = None,
     xi: Xi = None,
     method: Method = None,
+    full: Full = None,
     tradeoff: TradeOff = False,
     as_json: AsJson = False,
     plot: Plot = None,
@@ -198,11 +224,16 @@ def query(
     opened = screening.open_table(table)
     event: dict[str, Any] = {"clearing": clearing, "fault": fault}
     answer = opened.query(outage=outage, load=load, load_mw=load_mw, xi=xi, method=method, **event)
-    _answer(answer, tradeoff, as_json, plot, out)
+    _answer(answer, full, tradeoff, as_json, plot, out)
 
 
 def _answer(
-    answer: Answer, tradeoff: bool, as_json: bool, plot: str | None, out: str | None
+    answer: Answer,
+    full: bool | None,
+    tradeoff: bool,
+    as_json: bool,
+    plot: str | None,
+    out: str | None,
 ) -> None:
     if out:
         answer.export(out)
@@ -210,11 +241,19 @@ def _answer(
         answer.plot(plot)
     for warning in answer.warnings:
         log.warning(warning)
-    data = answer.to_dict() | ({"tradeoff": answer.tradeoff()} if tradeoff else {})
-    _print(data, as_json, lambda _: [(trade_off if tradeoff else switching_order)(answer)])
+    if as_json:
+        _print_json(answer.to_dict() | ({"tradeoff": answer.tradeoff()} if tradeoff else {}))
+    elif tradeoff:
+        _show([trade_off(answer)])
+    elif full or (full is None and not sys.stdout.isatty()):
+        for parting in partings(answer):
+            log.warning(parting)
+        _show([switching_order(answer)])
+    else:
+        _show([terminal.on_one_screen(answer)])
 
 
-@app.command()
+@computing()
 @with_flags(ArmingOptions, ClusterOptions)
 def arm(
     table: Annotated[str, typer.Argument(help="A table, or the study that made it.")],
@@ -230,15 +269,14 @@ def arm(
         raise typer.Exit(HAS_ERRORS)
 
 
-@app.command()
+@asking()
 def status(table: TablePath, as_json: AsJson = False) -> None:
-    """Count a table's scenarios by status, and show the progress of a run."""
-    _print(
-        screening.open_table(table).status(), as_json, lambda state: listings.status(table, state)
-    )
+    """Count what needs no split, is saved, is secure and is not; and show a run's progress."""
+    state = screening.open_table(table).status()
+    _print(state, as_json, lambda _: listings.status(table, state, sys.stdout.isatty()))
 
 
-@app.command()
+@asking()
 def verify(table: TablePath, as_json: AsJson = False) -> None:
     """Check every file of a table against its checksums."""
     found = screening.verify(table)
@@ -247,13 +285,14 @@ def verify(table: TablePath, as_json: AsJson = False) -> None:
         raise typer.Exit(HAS_ERRORS)
 
 
-@app.command()
+@asking()
 def worst(
     table: TablePath,
     by: Annotated[
         str,
-        typer.Option(
-            help="verdict, shed, lost, rocof, imbalance; or deadline or nadir, of events."
+        choice(
+            "MEASURE",
+            "verdict (the default), shed, lost, rocof, imbalance; or deadline or nadir, of events.",
         ),
     ] = "verdict",
     top: Top = 10,
@@ -270,7 +309,7 @@ def worst(
         _print(records, as_json, listings.worst, f"The worst {survey.subject}, by {by}")
 
 
-@app.command()
+@asking()
 def branches(
     table: TablePath, top: Top = 10, method: Method = None, xi: Xi = None, as_json: AsJson = False
 ) -> None:
@@ -281,13 +320,13 @@ def branches(
     _print(records, as_json, listings.branches, title)
 
 
-@app.command()
+@asking()
 def groups(table: TablePath, top: Top = 10, as_json: AsJson = False) -> None:
     """Show where the coherent groups change."""
     _print(screening.open_table(table).groups(top), as_json, listings.groups)
 
 
-@app.command()
+@asking()
 def schemes(
     table: TablePath, top: Top = 5, method: Method = None, xi: Xi = None, as_json: AsJson = False
 ) -> None:
@@ -298,25 +337,33 @@ def schemes(
     _print(records, as_json, listings.schemes, title)
 
 
-@app.command()
+@writing()
 def export(
     table: TablePath,
-    out: Annotated[str, typer.Option(help="A .csv, .xlsx, .parquet or .con file.")],
+    out: Annotated[str, output("FILE", "A .csv, .xlsx, .parquet or .con file.")],
 ) -> None:
     """Write one row for each plan, or a PSS/E contingency for each scheme and order."""
     what = "contingencies" if out.lower().endswith(CONTINGENCIES) else "rows"
     print(f"Wrote {screening.open_table(table).export(out):,} {what} to {out}")
 
 
-@app.command()
-def report(table: TablePath, out: Annotated[str, typer.Option(help="An .html file.")]) -> None:
+@writing()
+def report(table: TablePath, out: Annotated[str, output("FILE", "An .html file.")]) -> None:
     """Write one HTML file that works offline."""
-    screening.open_table(table).report(out)
+    with terminal.showing_progress():
+        screening.open_table(table).report(out)
     print(f"Wrote {out}")
 
 
 def _print(data: Any, as_json: bool, as_text: Callable[[Any], list[str]], *title: str) -> None:
-    _show([json.dumps(data, allow_nan=False)] if as_json else [*title, *as_text(data)])
+    if as_json:
+        _print_json(data)
+    else:
+        _show([*title, *as_text(data)])
+
+
+def _print_json(data: Any) -> None:
+    _show([json.dumps(data, allow_nan=False)])
 
 
 def _show(lines: Iterable[str]) -> None:

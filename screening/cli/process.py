@@ -4,6 +4,7 @@ import logging
 import signal
 import sys
 import traceback
+from contextlib import suppress
 from types import FrameType
 
 import typer
@@ -12,6 +13,7 @@ from screening.errors import InputError, RunError
 from solver.errors import log
 
 HAS_ERRORS, BAD_INPUT, STOPPED = 1, 2, 3
+warnings_said: set[str] = set()
 
 
 def stop_cleanly_on_signals() -> None:
@@ -27,25 +29,20 @@ def stop_cleanly_on_signals() -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # A run outlives a dropped login.
 
 
-class _Once(logging.Filter):
-    """A case's notes come as it is read, and again with the answer."""
+class _Warnings(logging.Handler):
+    """Says each once: a case's notes come as it is read, and again with the answer."""
 
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        is_new = record.getMessage() not in self._said
-        self._said.add(record.getMessage())
-        return is_new
+    def emit(self, record: logging.LogRecord) -> None:
+        if (message := record.getMessage()) not in warnings_said:
+            warnings_said.add(message)
+            with suppress(OSError):  # A run outlives its terminal.
+                print(f"warning: {message}", file=sys.stderr, flush=True)
 
 
 def set_up_output() -> None:
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter("warning: %(message)s"))
-    handler.addFilter(_Once())
-    log.addHandler(handler)
+    log.addHandler(_Warnings())
     log.propagate = False
 
 

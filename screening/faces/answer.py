@@ -9,6 +9,7 @@ from screening.answers.data import AnswerData
 from screening.answers.tradeoff import winners
 from screening.views import con
 from screening.views.order import switching_order
+from screening.views.steps import partings
 from solver.grid.equipment import Outage
 
 
@@ -41,7 +42,8 @@ class Answer(AnswerData):
         con.write_con(con.of_answer(self, self._source[0]), self._source[0], out)
 
     def __str__(self) -> str:
-        return "\n".join([switching_order(self), *(f"Warning: {w}" for w in self.warnings)])
+        warnings = [*self.warnings, *partings(self)]
+        return "\n".join([switching_order(self), *(f"Warning: {each}" for each in warnings)])
 
 
 def as_answer(data: AnswerData, names: Names, outage: Outage) -> Answer:

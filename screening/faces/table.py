@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from scenarios.loads import Load
+from scenarios.names import Elements
 from screening.answers.lookup import Lookup
 from screening.faces.answer import Answer, as_answer
 from screening.questions import cuts, groups, soundness, status, worst
@@ -20,7 +22,7 @@ PathLike = str | os.PathLike[str]
 
 
 def open_table(table: PathLike) -> "Table":
-    """Open a table in a folder or at an object-store URL. It may still be being written."""
+    """Open a table in a folder, a zip file or an object store. It may still be being written."""
     return Table(open_store(locate(table)))
 
 
@@ -63,8 +65,8 @@ class Table:
     def query(
         self,
         *,
-        outage: str | Iterable[str] | None = None,
-        load: float | PathLike | None = None,
+        outage: Elements = None,
+        load: Load | None = None,
         load_mw: float | None = None,
         xi: float | None = None,
         method: str | Iterable[str] | None = None,
@@ -73,7 +75,8 @@ class Table:
     ) -> Answer:
         """The stored answer for exactly this outage, at the nearest load and ξ.
 
-        `load` is a scale factor (default 1), a load state's name or a file of measured bus loads.
+        `outage` is a name such as `"16-17"`, a pair of buses, or several. `load` is a scale factor
+        (default 1), a load state's name, or measured loads: a file, or MW by bus number.
         `clearing` and `fault` pick among its events; a time is matched to the next longer one.
         """
         lookup = self._lookup
@@ -81,7 +84,7 @@ class Table:
         return as_answer(data, lookup.names, tripped)
 
     def status(self) -> dict[str, Any]:
-        """Counts by status, the commonest errors, and the progress of a run that is going on."""
+        """Counts by verdict and by status, the commonest errors, and the progress of a run."""
         return status.status(self._store)
 
     def worst(
@@ -124,7 +127,7 @@ class Table:
 
     def report(self, out: PathLike) -> None:
         """Write one HTML file that works offline."""
-        from screening.views.report import write_report
+        from screening.views.report.page import write_report
 
         write_report(self._lookup, out)
 
@@ -132,4 +135,4 @@ class Table:
         import xarray
 
         soundness.require_sound(self._store, thorough=False)  # Zarr takes a lost file for no value.
-        return xarray.open_zarr(self._store.location.address)
+        return xarray.open_zarr(self._store.location.for_zarr())

@@ -10,7 +10,7 @@ from screening.answers.lookup import Lookup
 from screening.answers.plain import plain
 from screening.questions.groups import groups
 from screening.questions.scan import Part, scan, scenario_name
-from screening.questions.survey import survey_of
+from screening.questions.survey import LOST_BEFORE, lost_before_mw, survey_of
 from screening.table.armed import Armed
 from screening.table.schema import RECOMMENDED, RESPONSES
 from screening.table.store import Store
@@ -20,6 +20,11 @@ from solver.results import Status
 NEEDED = (RECOMMENDED + "secure", "event_verdict", "event_fault_bus", "remedy_cut")
 REMEDY = RESPONSES.index("remedy")
 _MOST_LISTED = 200
+
+
+def solved(values: Part) -> np.ndarray:
+    """The scenarios that have an operating point to try cuts on."""
+    return (values["status"] != Status.ERROR) & ~np.isnan(values["total_load_mw"])
 
 
 def failing(values: Part) -> np.ndarray:
@@ -37,8 +42,8 @@ def count_targets(store: Store) -> int:
     names = [name for name in ("total_load_mw", "event_verdict") if name in store.arrays]
     count = 0
     for part in scan(store, names):
-        solved = (part["status"] != Status.ERROR) & ~np.isnan(part["total_load_mw"])
-        count += solved.sum() + (failing(part)[solved].sum() if "event_verdict" in part else 0)
+        count += solved(part).sum()
+        count += failing(part)[solved(part)].sum() if "event_verdict" in part else 0
     return int(count)
 
 
@@ -48,6 +53,7 @@ def summarise(lookup: Lookup, armed: Armed, schemes: Mapping[str, Cut]) -> dict[
     for part in _parts(lookup.store, armed):
         errors += sum(map(bool, part["error"]))
         scenarios, events = coverable(part)
+        part["lost_before_mw"] = lost_before_mw(part)
         steady.add(part, scenarios, {name: part[name] for name in (*_OF_BOTH, "rocof_hz_s")})
         if "event_use" in part:
             at, clearing, _ = where = np.nonzero(failing(part))
@@ -74,7 +80,7 @@ _OF_BOTH = ("use", "miss", "load_lost_mw")
 
 def _parts(store: Store, armed: Armed) -> Iterator[Part]:
     """Nothing is pending, so `scan` gives each block whole."""
-    names = [name for name in NEEDED if name in store.arrays]
+    names = [name for name in (*NEEDED, *LOST_BEFORE) if name in store.arrays]
     for block, part in zip(store.blocks(), scan(store, names), strict=True):
         for name in armed.arrays.keys() - {"orders_json"}:
             values = armed.read(name, *store.region(block))
@@ -132,8 +138,11 @@ class _Account:
         """Among those that use the scheme: the most load lost, and then the fastest RoCoF."""
         if not len(rows):
             return
-        figures = {n: found[n][rows, k] for n in ("load_lost_mw", "rocof_hz_s") if n in found}
-        lost, rocof = figures["load_lost_mw"].round(1), figures.get("rocof_hz_s", 0.0 * rows)
+        figures: Part = {n: found[n][rows, k] for n in ("load_lost_mw", "rocof_hz_s") if n in found}
+        if "lost_before_mw" in places:
+            figures["lost_before_mw"] = places["lost_before_mw"][rows]
+        lost = (figures["load_lost_mw"] + figures.get("lost_before_mw", 0)).round(1)
+        rocof = figures.get("rocof_hz_s", 0.0 * rows)
         at = np.lexsort((rocof, lost))[-1]
         if k not in self._worst or (lost[at], rocof[at]) > self._worst[k][0]:
             record = self._place(places, rows[at]) | {n: plain(v[at]) for n, v in figures.items()}

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from screening.answers.plain import plain, words
-from screening.questions.scan import Part, scan
-from screening.table.schema import RESPONSES
+from screening.questions.scan import Part
+from screening.table.schema import OUTCOME, RESPONSES
 from screening.table.store import Store
 from solver.remedy.results import Verdict
 from solver.results import Status
@@ -16,6 +16,7 @@ NEEDED = (
     "event_verdict",
     "event_fault_bus",
     "event_violations",
+    "remedy_violations",
     "remedy_latest_s",
     "outcome_load_lost_mw",
     "outcome_nadir_hz",
@@ -27,30 +28,28 @@ def has_events(store: Store) -> bool:
     return "event_verdict" in store.arrays
 
 
-def count_verdicts(store: Store) -> dict[str, int]:
-    counts = np.zeros(len(Verdict) + 1, int)
-    for part in scan(store, ["event_verdict"]):
-        counts += np.bincount(part["event_verdict"].ravel() + 1, minlength=len(counts))
-    return {verdict.name.lower(): int(counts[verdict + 1]) for verdict in Verdict}
+def outcome_of(part: Part, name: str) -> np.ndarray:
+    """By event: the remedy's figure where it has one, that unaided where it needs none, or NaN."""
+    verdict, values = part["event_verdict"], part[OUTCOME + name]
+    chosen = np.where(verdict == Verdict.REMEDIED, values[..., _REMEDY], values[..., _UNAIDED])
+    return np.where(verdict <= Verdict.REMEDIED, chosen, np.nan)
+
+
+def is_insecure(part: Part) -> np.ndarray:
+    """By event: whether the steady state that it ends in breaks a limit."""
+    return (part["event_violations"] > 0) | (part["remedy_violations"] > 0)
 
 
 def worst_events(part: Part, clearing_s: list[float], by: str) -> Part:
-    """Of each scenario, the event that is worst by `deadline`, `nadir` or else its verdict.
-
-    Its load lost and its nadir are the remedy's where it has one, and else those unaided.
-    """
+    """Of each scenario, the event that is worst by `deadline`, `nadir` or else its verdict."""
     verdict = part["event_verdict"]
     saved, known = verdict == Verdict.REMEDIED, verdict <= Verdict.REMEDIED
-    lost_mw, nadir_hz = (
-        np.where(known, np.where(saved, values[..., _REMEDY], values[..., _UNAIDED]), np.nan)
-        for values in (part["outcome_load_lost_mw"], part["outcome_nadir_hz"])
-    )
+    lost_mw, nadir_hz = outcome_of(part, "load_lost_mw"), outcome_of(part, "nadir_hz")
     latest_s = part["remedy_latest_s"]
-    harm = np.nan_to_num(lost_mw.astype(float)) + np.nan_to_num(1e-3 / (1 + latest_s))
-    harm += (
-        1e-3 * (part["event_violations"] > 0)
-        + 1e3 * (part["status"] == Status.COLLAPSE)[:, None, None]
-    )
+    # Both count the load that the outage cuts off, so they are not added.
+    most_mw = np.fmax(lost_mw.astype(float), part["lost_before_mw"][:, None, None])
+    harm = np.nan_to_num(most_mw) + np.nan_to_num(1e-3 / (1 + latest_s))
+    harm += 1e-3 * is_insecure(part) + 1e3 * (part["status"] == Status.COLLAPSE)[:, None, None]
     measure = {
         "deadline": np.where(known, np.where(saved, -latest_s, -1e9), verdict * 1e9),
         "nadir": np.where(known, -nadir_hz, verdict * 1e9),
@@ -58,7 +57,7 @@ def worst_events(part: Part, clearing_s: list[float], by: str) -> Part:
     events = {
         "event_measure": np.where(verdict < 0, -np.inf, measure),
         "verdict": verdict,
-        "event_violations": part["event_violations"],
+        "event_violations": np.maximum(part["event_violations"], part["remedy_violations"]),
         "fault_bus": part["event_fault_bus"],
         "clearing_s": np.broadcast_to(np.array(clearing_s)[:, None], verdict.shape),
         "latest_s": latest_s,

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from screening.questions.events import count_verdicts, has_events
 from screening.questions.scan import Records, Tally, scan
 from screening.questions.soundness import is_quick_to_check, require_sound
+from screening.questions.verdicts import verdicts
 from screening.table.claim import live_claim
 from screening.table.store import Store
 from solver.results import Status
@@ -27,7 +27,7 @@ def status(store: Store) -> dict[str, Any]:
         "problems": _problems(store) if counts[Status.ERROR] or counts[Status.NO_PLAN] else [],
         "run": run,
         "read_through": thorough,
-        **({"events": count_verdicts(store)} if has_events(store) else {}),
+        **verdicts(store),
     }
 
 

@@ -14,6 +14,13 @@ from screening.table.schema import RECOMMENDED, branches_out
 from screening.table.store import Store
 from solver.errors import InputError, log
 
+LOST_BEFORE = ("prior_shed_mw", "detached_load_mw")
+
+
+def lost_before_mw(part: Part) -> np.ndarray:
+    """The load that is shed or cut off before any split."""
+    return part["prior_shed_mw"] + part["detached_load_mw"]
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -41,11 +48,11 @@ class Survey:
 
     def summaries(self, by: str = "verdict") -> Iterator[Part]:
         """The few numbers by which plans are compared, and the event that is worst `by`."""
-        checks = ["load_shed_mw", "island_rocof_hz_s", "island_violations"] * self.checked
+        checks = ["load_shed_mw", "island_rocof_hz_s", "island_violations"] if self.checked else []
         clearing_s = self.interpreter.options.clearing
-        before = ("prior_shed_mw", "detached_load_mw", *(NEEDED if clearing_s else ()))
+        before = (*LOST_BEFORE, *(NEEDED if clearing_s else ()))
         for part in self.plans("imbalance_mw", "branches_opened", *checks, beside=before):
-            part["lost_before_mw"] = part[before[0]] + part[before[1]]
+            part["lost_before_mw"] = lost_before_mw(part)
             if self.checked:
                 part["rocof_hz_s"] = np.abs(part["island_rocof_hz_s"]).max(axis=1)
                 part["violations"] = np.bitwise_or.reduce(part["island_violations"], axis=1)
@@ -56,7 +63,7 @@ class Survey:
 
     def cuts(self) -> Iterator[Part]:
         """The scenarios that have a plan, with `opened` and `closed` as `cut_masks` gives them."""
-        for part in self.plans("bus_island", *["secure"] * self.checked):
+        for part in self.plans("bus_island", *(["secure"] if self.checked else [])):
             planned = part["bus_island"].max(axis=1) >= 0
             part = {name: values[planned] for name, values in part.items()}
             part["opened"], part["closed"] = self.cut_masks(part["bus_island"], part["outage"])

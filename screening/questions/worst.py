@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from screening.answers.plain import plain, words
+from screening.answers.plain import SOME_MW, plain, words
 from screening.questions.events import event_record, has_events
 from screening.questions.scan import Part, Records, check_top, scenario_name
 from screening.questions.survey import Survey
@@ -19,15 +19,18 @@ _NUMBERS = ("lost_before_mw", "load_shed_mw", "rocof_hz_s", "imbalance_mw", "bra
 
 def badness(part: Part) -> np.ndarray:
     """One number to rank by: no plan, then an island with no solution, then not secure, then
-    secure. Within each, a collapse comes first, then load shed and RoCoF, or else imbalance.
+    secure. Within each, a collapse comes first, then the load lost before and by the split, and
+    then RoCoF or, for plans that were not checked, imbalance.
 
     Where there are events, the worst of them decides, and all that only breaks ties.
     """
     violations = np.maximum(part["violations"], 0)
     level = (violations > 0).astype(int) + (violations & Violation.NO_SOLUTION.value > 0)
     level[part["branches_opened"] < 0] = 3
-    harm = np.nan_to_num(part["load_shed_mw"]) + part["rocof_hz_s"].astype(float)
-    harm = np.nan_to_num(np.where(part["violations"] < 0, part["imbalance_mw"], harm))
+    lost_mw = np.nan_to_num(part["lost_before_mw"]) + np.nan_to_num(part["load_shed_mw"])
+    strain = np.where(part["violations"] < 0, part["imbalance_mw"], part["rocof_hz_s"])
+    strain = np.nan_to_num(strain.astype(float))
+    harm = lost_mw.round(1) + SOME_MW * strain / (strain + 1)
     steady = 2 * level + (part["status"] == Status.COLLAPSE) + harm / (harm + 100)
     if "event_measure" not in part:
         return steady
@@ -66,13 +69,16 @@ def worst(survey: Survey, by: str, top: int) -> Records:
         # No value is worse than any value: there is no plan, or an island has no solution.
         measure = np.nan_to_num(_MEASURES[by](part), nan=np.inf)
         for at in np.argsort(-measure, kind="stable")[:top]:
-            scalars = {name: values[at] for name, values in part.items() if values.ndim == 1}
-            kept.append((measure[at], scalars))
+            kept.append((measure[at], scalars_of(part, at)))
         kept = heapq.nlargest(top, kept, key=lambda each: each[0])
-    return [_record(survey, values) for _, values in kept]
+    return [record_of(survey, values) for _, values in kept]
 
 
-def _record(survey: Survey, values: dict[str, Any]) -> dict[str, Any]:
+def scalars_of(part: Part, at: int) -> dict[str, Any]:
+    return {name: values[at] for name, values in part.items() if values.ndim == 1}
+
+
+def record_of(survey: Survey, values: dict[str, Any]) -> dict[str, Any]:
     violations = plain(values["violations"])
     return {
         **scenario_name(survey.store, values["load"], values["outage"]),

@@ -1,12 +1,13 @@
 """One scenario as a user gives it: from a case, a study file or a table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
 from scenarios.cases import bundled_cases
-from scenarios.names import Names
+from scenarios.loads import Load, measured
+from scenarios.names import Elements, Names, as_names
 from screening.answers.lookup import Lookup, open_lookup
 from screening.study.definition import Case, gather, read_grid, read_loads
 from screening.study.options import CaseOptions, PlanOptions, StudyOptions, validate
@@ -22,20 +23,19 @@ class Given(NamedTuple):
     options: PlanOptions
     table: Lookup | None
 
-    def outage(self, texts: str | Iterable[str] | None) -> Outage:
-        outage = self.names.outage(*([texts] if isinstance(texts, str) else texts or ()))
+    def outage(self, elements: Elements) -> Outage:
+        outage = self.names.outage(*as_names(elements))
         if idle := self.names.already_out(outage):
             raise InputError(f"{idle[0]} is already out of service in {self.names.grid.name}")
         return outage
 
-    def demand(self, load: float | str) -> tuple[str, Complexes]:
+    def demand(self, load: Load) -> tuple[str, Complexes]:
         """The name of a load state, and its load by bus."""
         text, table = str(load), self.table
         if table and text in table.load_index.labels:
-            at = table.load_index.labels.index(text)
-            store, row = table.store, slice(at, at + 1)
-            return text, store.read("demand_mw", row)[0] + 1j * store.read("demand_mvar", row)[0]
-        states = read_loads(text, self.names)
+            return text, table.demand_mva(table.load_index.labels.index(text))
+        names = self.names
+        states = [measured(load, names)] if isinstance(load, Mapping) else read_loads(text, names)
         if len(states) > 1:
             raise InputError(f"{load} holds {len(states)} load states, and this is for one")
         return states[0].name, states[0].demand_mva(self.names.grid)

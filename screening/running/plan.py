@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scenarios.names import Names
+from scenarios.loads import Load
+from scenarios.names import Elements, Names, as_names
 from screening.answers.data import OWN_CUT
 from screening.answers.interpret import Interpreter
 from screening.answers.schemes import Orders, with_orders
@@ -22,6 +23,7 @@ from solver.grid.equipment import Outage
 from solver.remedy.results import Cut, Verdict
 from solver.results import Result
 from solver.settings import Settings
+from solver.stopwatch import stage
 
 if TYPE_CHECKING:
     from screening.running.trial import Trial
@@ -33,19 +35,18 @@ _MOST_XI = 120
 def plan(
     case: Case,
     *,
-    outage: str | Iterable[str] | None = None,
-    load: float | str = 1.0,
+    outage: Elements = None,
+    load: Load = 1.0,
     tradeoff: bool = False,
-    open: str | Iterable[str] | None = None,
+    open: Elements = None,
     **options: Any,
 ) -> Answer:
     """Plan the islands for one outage at one load.
 
-    `case` is as for `screen`, or a table, whose case and options are then used. `load` is a scale
-    factor, a file of bus loads, or a load state of that table. With `tradeoff`, values of ξ are
-    added until they show every plan that wins for some ξ. `open` is a cut of your own, which
-    is checked too, as the answer's `scheme`. The options are the flags of `islanding plan`, with
-    `_` for `-`.
+    `case` is as for `screen`, or a table, whose case and options are then used. `outage` and
+    `load` are as for `Table.query`. With `tradeoff`, values of ξ are added until they show every
+    plan that wins for some ξ. `open` is a cut of your own, which is checked too, as the answer's
+    `scheme`. The options are the flags of `islanding plan`, with `_` for `-`.
     """
     names, chosen, _ = given = resolve(case, options, PlanOptions)
     settings = make_settings(chosen, names)
@@ -57,8 +58,9 @@ def plan(
     from screening.running.trial import Trial
     from solver.grid.network import Network
 
-    network = Network(names.grid)
-    dispatched = dispatch_load(network, demand_mva, settings)
+    with stage("dispatch"):
+        network = Network(names.grid)
+        dispatched = dispatch_load(network, demand_mva, settings)
 
     def answer(xi: Iterable[float], in_time: bool = True) -> Answer:
         now = replace(settings, xi=tuple(xi), events=settings.events if in_time else None)
@@ -86,10 +88,10 @@ def plan(
     return answer(shown) if settings.events or cut else result
 
 
-def _own_cut(texts: str | Iterable[str], names: Names, settings: Settings) -> Cut:
+def _own_cut(branches: Elements, names: Names, settings: Settings) -> Cut:
     if settings.verify == "none":
         raise InputError("--open checks a cut, so it cannot go with --verify none")
-    spec = validate(EventSpec, {"open": texts if isinstance(texts, str) else list(texts)})
+    spec = validate(EventSpec, {"open": as_names(branches)})
     if not (cut := make_actions(spec, Outage(), names, np.zeros(0)).branches):
         raise InputError("--open names no branch")
     return cut

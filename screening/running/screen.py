@@ -18,7 +18,7 @@ from screening.table.damage import repair
 from screening.table.growth import grow
 from screening.table.location import locate
 from screening.table.shards import sweep
-from screening.table.store import BlockIndex, Store
+from screening.table.store import FIRST_SEALED_FORMAT, BlockIndex, Store
 from screening.table.takeover import Takeover, take_over
 from solver.errors import log
 from solver.results import Status
@@ -50,7 +50,10 @@ def screen(
             if found.store is None or found.origins:
                 session.connect()
         with session.at_work():
-            store = _make_ready(found) or create(location, found.study, found.description)
+            session.held.check(now=True)
+            store = _make_ready(found, session.held) or create(
+                location, found.study, found.description
+            )
             to_do = sum(map(count_statuses(store).__getitem__, redo))
         if to_do:
             with session.before_work():
@@ -61,7 +64,7 @@ def screen(
     return Table(store)
 
 
-def _make_ready(found: Takeover) -> Store | None:
+def _make_ready(found: Takeover, claim: Claim) -> Store | None:
     """The table that is there, repaired, and grown to the study's lists."""
     if (store := found.store) is None:
         return None
@@ -71,7 +74,7 @@ def _make_ready(found: Takeover) -> Store | None:
             f"such as {damage[0].error.key}: {damage[0].error.fault}"
         )
     if found.origins:
-        return grow(store, found.study, found.description, found.origins)
+        return grow(store, found.study, found.description, found.origins, claim)
     sweep(store.location, store.arrays.values())
     return store
 
@@ -79,6 +82,11 @@ def _make_ready(found: Takeover) -> Store | None:
 def _fill(session: Session, study: Study, store: Store, redo: list[Status], meter: Meter) -> None:
     if not (creator := store.attributes["created_by"]).endswith(fingerprint()):
         log.warning(f"the table was begun by {creator}, and will be finished by {fingerprint()}")
+    if store.first_format < FIRST_SEALED_FORMAT and study.settings.verify != "none":
+        log.warning(
+            "the table's older scenarios count against a plan the limits that the intact grid "
+            "already breaks, and the new ones will not; --overwrite solves all alike"
+        )
     to_do = meter.total - meter.done
     session.host(StudyJob(study, store, session.held.key, fingerprint()))
     session.run(

@@ -59,7 +59,10 @@ class Session(ExitStack):
         """Bring the job to the workers, which keep it for every `run` of the session."""
         assert self._connection
         timeouts, name = Timeouts(self._options.timeout), f"islanding-{self._location.address}"
-        self._run = self.enter_context(hosted(self._connection.client, job, timeouts, name))
+        client = self._connection.client
+        self._run = self.enter_context(
+            hosted(client, job, timeouts, name, lambda: self.held.is_held)
+        )
 
     def run(self, blocks: Iterable[Block], meter: Meter, on_stored: Callable[[Any], None]) -> None:
         def on_progress(items: int, threads: int) -> None:

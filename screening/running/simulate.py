@@ -5,6 +5,8 @@ from collections.abc import Iterable, Mapping
 from functools import cache, partial
 from typing import Any
 
+from scenarios.loads import Load
+from scenarios.names import Elements
 from screening.answers.data import SimulationData
 from screening.answers.events import severity
 from screening.answers.interpret import WARNINGS
@@ -28,11 +30,11 @@ Texts = str | Iterable[str] | None
 def simulate(
     case: Case,
     *,
-    load: float | str = 1.0,
-    outage: Texts = None,
+    load: Load = 1.0,
+    outage: Elements = None,
     fault: int | None = None,
     clearing: float | None = None,
-    open: Texts = None,
+    open: Elements = None,
     trip: Texts = None,
     shed: Texts | Mapping[int, float] = None,
     unaided: bool = False,
@@ -67,7 +69,7 @@ def simulate(
     event = make_event(spec, tripped, given.names)
     actions = make_actions(spec, tripped, given.names, demand_mva.real)
 
-    result = _run(given, load_name, demand_mva, event, actions, notes)
+    result = _run(given, load_name, demand_mva, event, actions, notes, bool(out or plot))
     if out is not None:
         result.export(out)
     if plot is not None:
@@ -89,14 +91,17 @@ def _as_stored(
     ]
     replays = not (unaided or spec.open or spec.trip or spec.shed)
     if not fitting:
-        return spec, ["the table does not have this event, so no remedy is replayed"] * replays
+        return spec, [
+            "the table does not have this event, so no remedy is replayed"
+        ] if replays else []
     event = max(fitting, key=severity)
     stored: dict[str, Any] = {"fault": event.fault_bus, "clearing": event.clearing_s}
     if replays and (remedy := event.remedy):
         shed = [f"{bus}:{mw}" for bus, mw in remedy.shed_by_bus_mw.items()]
         stored |= {"open": remedy.cut, "trip": remedy.tripped, "shed": shed}
     no_remedy = replays and event.verdict == "no_remedy"
-    return spec.model_copy(update=stored), ["the table has no remedy for this event"] * no_remedy
+    notes = ["the table has no remedy for this event"] if no_remedy else []
+    return spec.model_copy(update=stored), notes
 
 
 def _run(
@@ -106,6 +111,7 @@ def _run(
     event: Event,
     actions: Actions,
     notes: list[str],
+    sample_now: bool,
 ) -> Simulation:
     names, grid = given.names, given.names.grid
     dynamics = make_dynamics(given.options, grid.frequency_hz, event.clearing_s)
@@ -127,7 +133,8 @@ def _run(
         raise InputError(f"{grid.name} at load {load_name} cannot be simulated: {error}") from None
     if event.fault_bus >= 0 and not state.live[event.fault_bus]:
         raise InputError(f"bus {grid.buses.number[event.fault_bus]} is cut off from the grid")
-    outcome = run.simulate(system, dynamics, event, actions)
+    sampled = cache(partial(trace, system, dynamics, event, actions))
+    outcome = sampled().outcome if sample_now else run.simulate(system, dynamics, event, actions)
 
     warnings = [*notes, *grid.notes, *(WARNINGS[flag] for flag in state.flags)]
     if (missing_mw := demand_mva.real.sum() - state.load_mva.real.sum()) > 0.05:
@@ -145,5 +152,4 @@ def _run(
         not_at_rest=not_at_rest(system.caveats, names),
         warnings=[*warnings, *warnings_of(system.caveats, names)],
     )
-    sampled = cache(partial(trace, system, dynamics, event, actions))
     return as_simulation(data, Source(names, dynamics, outcome.relay_times_s, sampled))

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from scenarios.names import as_names
 from scenarios.readers.text import read_text
 from solver.errors import InputError, did_you_mean
 from solver.settings import (
@@ -53,6 +54,15 @@ def _as_names(value: Any) -> list[str]:
     return [str(item) for item in _as_list(value)]
 
 
+def _as_branches(value: Any) -> list[str]:
+    """A branch may also be given as its two buses."""
+    if isinstance(value, list | tuple) and any(isinstance(part, list | tuple) for part in value):
+        return [name for part in value for name in _as_branches(part)]
+    items = _as_list(value)
+    is_pair = len(items) in (2, 3) and all(isinstance(item, int) for item in items[:2])
+    return as_names(items) if is_pair else _as_names(items)
+
+
 def _as_groups(value: Any) -> list[list[Any]]:
     flat = not isinstance(value, list | tuple) or all(isinstance(item, int) for item in value)
     return [group for group in map(_as_list, [value] if flat else value) if group]
@@ -65,6 +75,7 @@ def _as_path(value: Any) -> Any:
 Item = TypeVar("Item")
 Many = Annotated[list[Item], BeforeValidator(_as_list)]
 ManyNames = Annotated[list[str], BeforeValidator(_as_names)]
+ManyBranches = Annotated[list[str], BeforeValidator(_as_branches)]
 PathText = Annotated[str | None, BeforeValidator(_as_path)]
 
 
@@ -111,7 +122,7 @@ class SolverOptions(DispatchOptions):
     )
     effort: float = _option(_DEFAULT.effort, "Multiplies the length of the searches.", gt=0, le=1e4)
     seed: int = _option(_DEFAULT.seed, "Seed of the searches and of random loads.", ge=0)
-    keep: ManyNames = _option([], "Branches that may not open.")
+    keep: ManyBranches = _option([], "Branches that may not open.")
     keep_transformers: bool = _option(False, "No transformer may open.")
     max_cut: int | None = _option(None, "Open at most this many branches.", ge=1)
     together: Annotated[list[list[int]], BeforeValidator(_as_groups)] = _option(
@@ -189,7 +200,7 @@ class EventSpec(_Strict):
 
     fault: int | None = None
     clearing: float | None = Field(None, ge=0, le=MAX_CLEARING_S)
-    open: ManyNames = []
+    open: ManyBranches = []
     trip: ManyNames = []
     shed: ManyNames = []
 
@@ -197,7 +208,7 @@ class EventSpec(_Strict):
 class ScenarioOptions(_Strict):
     """Which scenarios a study has."""
 
-    outages: ManyNames = _option(
+    outages: ManyBranches = _option(
         ["n-1"], "Any of none, n-1, n-2, gen, outages by name, and files.", min_length=1
     )
     loads: ManyNames | None = _option(

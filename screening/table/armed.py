@@ -127,7 +127,9 @@ def begin(table: Store, request: str, cuts: list[tuple[int, ...]]) -> Armed:
     stamp, bare_keys = digest(request, cuts), False
     with suppress(DamageError):
         if before := find_armed(table):
-            bare_keys = before.arrays["use"].bare_keys == (before.attributes["stamp"] == stamp)
+            # Other schemes take the other kind of name, so as not to overwrite those in use.
+            in_use, is_retry = before.arrays["use"].bare_keys, before.attributes["stamp"] == stamp
+            bare_keys = in_use if is_retry else not in_use
     block, events = table.arrays["status"].shard, table.arrays.get("event_verdict")
     size = {"scheme": max(len(cuts), 1)}
     size |= dict(zip(("clearing", "place"), events.shape[2:], strict=True)) if events else {}

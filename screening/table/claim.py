@@ -31,30 +31,34 @@ class Claim:
         self.key = f"{CLAIM}{uuid.uuid4().hex}"
         self.progress: dict[str, Any] = {}
         self._location, self._stop = location, threading.Event()
-        self._lost = False
+        self._lost, self._beating = False, threading.Lock()
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
 
     def __enter__(self) -> "Claim":
         location = self._location
         try:
             self._beat()
+            self._heart.start()  # Or while it waits on a dead claim, this one looks dead too.
+            dead = {name for name in location.entries() if name.startswith(CLAIM)} - {self.key}
             for key, claim in claims(location).items():
                 if key != self.key and _is_alive(location, key, claim):
                     raise InputError(
                         f"{location.given} is in use by process {claim['pid']} on {claim['host']}"
                     )
-            for name in location.entries():
-                if name != self.key and name.startswith((CLAIM, PARTIAL)):
-                    location.remove(name)
+            self.check(now=True)
+            with self._beating:  # A heartbeat is a partial file too, for a moment.
+                for name in location.entries():
+                    if name in dead or name.startswith(PARTIAL):
+                        location.remove(name)
         except BaseException:
-            self._withdraw()
+            self.__exit__()
             raise
-        self._heart.start()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stop.set()
-        self._heart.join()
+        if self._heart.is_alive():
+            self._heart.join()
         self._withdraw()
 
     def check(self, now: bool = False) -> None:
@@ -62,13 +66,20 @@ class Claim:
         if self._lost or (now and self._location.read(self.key) is None):
             raise RunError(f"{self._location.given} was removed, or taken over by another run")
 
+    @property
+    def is_held(self) -> bool:
+        with suppress(OSError):
+            return self._location.read(self.key) is not None
+        return False
+
     def _withdraw(self) -> None:
         with suppress(OSError):
             self._location.remove(self.key)
 
     def _beat(self) -> None:
         claim = {**_this_process(), "time": time.time(), **self.progress}
-        self._location.write(self.key, json.dumps(claim).encode())
+        with self._beating:
+            self._location.write(self.key, json.dumps(claim).encode())
 
     def _keep_beating(self) -> None:
         while not self._stop.wait(HEARTBEAT_S):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from screening.study.definition import Study
+from screening.table.claim import Claim
 from screening.table.create import root_of
 from screening.table.fixed import write_fixed
 from screening.table.lists import Origins
@@ -24,14 +25,18 @@ _WIDEST_GAP = 4
 """Rows that are closer than this are read together."""
 
 
-def grow(old: Store, study: Study, description: Mapping[str, Any], origins: Origins) -> Store:
+def grow(
+    old: Store, study: Study, description: Mapping[str, Any], origins: Origins, claim: Claim
+) -> Store:
     """Blocks of `old` that are damaged must have been cleared."""
     root = root_of(study, description, old)
     new = store_of(old.location, root)
+    claim.check(now=True)
     sweep(old.location, old.arrays.values())
     write_fixed(new, study)
     for block in new.blocks():
         _copy_block(old, new, block, origins)
+    claim.check(now=True)  # A run that took over may have swept these files away.
     new.write({ROOT: root, **copies_of(root)})
     sweep(new.location, new.arrays.values())
     return new

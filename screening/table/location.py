@@ -1,4 +1,4 @@
-"""The files of a table, in a folder or an object store. A write is all or nothing."""
+"""The files of a table, in a folder, an object store or a zip file. A write is all or nothing."""
 
 import errno
 import os
@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import IO, Any
 
+from screening.table.archive import Archive
 from solver.errors import InputError
 
 PARTIAL = ".partial-"
@@ -20,9 +21,12 @@ _READ_AHEAD_BYTES = 2**16
 _READ_ATTEMPTS = 4
 
 
-def locate(table: str | os.PathLike[str]) -> "Folder | Bucket":
+def locate(table: str | os.PathLike[str]) -> "Location":
     text = os.fspath(table).removeprefix("file://")
-    return Bucket(text.rstrip("/")) if "://" in text else Folder(text)
+    if "://" in text:
+        return Bucket(text.rstrip("/"))
+    is_zip = text.lower().endswith(".zip") and Path(text).expanduser().is_file()
+    return Archive(text) if is_zip else Folder(text)
 
 
 class Folder:
@@ -65,6 +69,9 @@ class Folder:
     def within(self, folder: str) -> "Folder":
         return Folder(f"{self.address}/{folder}")
 
+    def for_zarr(self) -> str:
+        return self.address
+
     def entries(self, folder: str = "") -> list[str]:
         if self._root.is_file():
             raise InputError(f"{self.given} is a file, not a table")
@@ -98,7 +105,8 @@ class Bucket:
         try:
             return fsspec.url_to_fs(self.address, use_listings_cache=False)[0]
         except (ImportError, ValueError) as error:
-            hint = "; install this package with its s3 extra" * self.address.startswith("s3:")
+            is_s3 = self.address.startswith("s3:")
+            hint = "; install this package with its s3 extra" if is_s3 else ""
             raise InputError(f"{self.address} cannot be opened: {error}{hint}") from None
 
     def _call(self, action: str, key: str, *arguments: Any, **options: Any) -> Any:
@@ -148,6 +156,9 @@ class Bucket:
     def within(self, folder: str) -> "Bucket":
         return Bucket(f"{self.address}/{folder}")
 
+    def for_zarr(self) -> str:
+        return self.address
+
     def entries(self, folder: str = "") -> list[str]:
         try:
             paths = self._call("ls", folder, detail=False)
@@ -167,4 +178,4 @@ def _reader(file: IO[bytes]) -> RangeReader:
     return read
 
 
-Location = Folder | Bucket
+Location = Folder | Bucket | Archive

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from screening.table.event_rows import event_values
-from screening.table.schema import DTYPES, OF_ISLAND, RECOMMENDED, result_variables, sizes
+from screening.table.schema import DTYPES, RECOMMENDED, result_variables, sizes
 from solver.coherency.results import Coherency
 from solver.flow.results import State
 from solver.grid.equipment import Grid
 from solver.islanding.results import INADMISSIBLE, Mark, Scores
 from solver.remedy.results import Plans, Split
 from solver.results import Result
-from solver.security.results import PlanCheck
+from solver.security.results import IslandCheck, PlanCheck
 from solver.settings import Settings
 
 Rows = dict[str, np.ndarray]
@@ -42,8 +42,9 @@ def to_rows(results: Sequence[Result], grid: Grid, settings: Settings) -> Rows:
             row |= _plans(result.plans, xi, grid, settings)
         for name, value in row.items():
             rows[name][position] = value
-        for name, place, value in event_values(result.events, grid) if result.events else ():
-            rows[name][position, *place] = value
+        if result.events:
+            for name, place, value in event_values(result.events, grid):
+                rows[name][position, *place] = value
     return rows
 
 
@@ -144,7 +145,8 @@ def _with_blank(column: np.ndarray) -> np.ndarray:
 def _checks(checks: Sequence[PlanCheck], grid: Grid) -> dict[str, np.ndarray]:
     table = np.array([check.islands for check in checks], dtype=float).transpose(2, 0, 1)
     columns = {
-        each.name: values.astype(each.dtype) for each, values in zip(OF_ISLAND, table, strict=True)
+        (name := f"island_{field}"): values.astype(DTYPES[name])
+        for field, values in zip(IslandCheck._fields, table, strict=True)
     }
     for name in ("island_vmin_bus", "island_vmax_bus"):
         columns[name] = np.where(columns[name] < 0, -1, grid.buses.number[columns[name]])

@@ -123,10 +123,10 @@ _OF_TRADE_OFF = _variables(
     ("lower_bound", "", "f8", "1", "no admissible plan has a lower J"),
 )
 
-OF_ISLAND = _variables(  # One for each field of `IslandCheck`, in its order.
+OF_ISLAND = _variables(  # One for each field of `IslandCheck`.
     ("island_load_mw", "island", "f4", "MW", "load before the split"),
     ("island_generation_mw", "island", "f4", "MW", "generation before the split"),
-    ("island_capacity_mw", "island", "f4", "MW", "Pmax of the running generators"),
+    ("island_capacity_mw", "island", "f4", "MW", "Pmax of the running units; NaN if one has none"),
     ("island_inertia_mws", "island", "f4", "MW s", "stored energy of the machines"),
     ("island_surplus_mw", "island", "f4", "MW", "power gained (+) or lost (-) at the split"),
     ("island_rocof_hz_s", "island", "f4", "Hz s-1", "initial rate of change of frequency"),
@@ -134,11 +134,11 @@ OF_ISLAND = _variables(  # One for each field of `IslandCheck`, in its order.
     ("island_load_shed_mw", "island", "f4", "MW", "load shed to rebalance"),
     ("island_generation_reduced_mw", "island", "f4", "MW", "output lowered to rebalance"),
     ("island_generation_tripped_mw", "island", "f4", "MW", "output of the units tripped"),
-    ("island_vmin_pu", "island", "f4", "pu", "lowest voltage after rebalancing"),
+    ("island_vmin_pu", "island", "f4", "pu", "lowest voltage after rebalancing, not excused"),
     ("island_vmin_bus", "island", "i4", "1", "bus number of the lowest voltage"),
-    ("island_vmax_pu", "island", "f4", "pu", "highest voltage after rebalancing"),
+    ("island_vmax_pu", "island", "f4", "pu", "highest voltage, likewise"),
     ("island_vmax_bus", "island", "i4", "1", "bus number of the highest voltage"),
-    ("island_loading_pct", "island", "f4", "percent", "worst branch loading; NaN if none is rated"),
+    ("island_loading_pct", "island", "f4", "percent", "worst loading, likewise; NaN if unrated"),
     ("island_loading_branch", "island", "i4", "1", "index along branch of the worst loading"),
 )
 

@@ -85,8 +85,9 @@ class Store:
             results = {name: self.arrays[name].blank(*status.shape) for name in names}
         else:
             results = self.read_many(names, *region)
-            for name, values in results.items() if pending.any() else ():
-                values[pending] = self.arrays[name].fill
+            if pending.any():
+                for name, values in results.items():
+                    values[pending] = self.arrays[name].fill
         return results | {"status": status}
 
     def blocks(self) -> Iterator[BlockIndex]:

@@ -52,10 +52,10 @@ def take_over(location: Location, study: Study, options: StudyOptions) -> Takeov
     if options.extend and only_lists and (differences or is_old):
         return _extension(store, study, options)
     if differences:
+        extend = "add to it with --extend, " if only_lists else ""
         raise InputError(
             f"{location.given} holds a different study: {'; '.join(differences.values())}; "
-            f"{'add to it with --extend, ' * only_lists}"
-            "choose another --out, or replace it with --overwrite"
+            f"{extend}choose another --out, or replace it with --overwrite"
         )
     return Takeover(study, description, store)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from screening.table.schema import OF_ISLAND, OF_PLAN, OUTCOME, RECOMMENDED
+from screening.table.schema import OF_PLAN, OUTCOME, RECOMMENDED
 from solver.remedy.results import Verdict
 from solver.results import Status
 from solver.security.results import Violation
@@ -15,11 +15,14 @@ _OF_EVERY_PLAN = {
     *("vm_pu", "va_deg", "net_load_mw", "net_load_mvar", "gen_mw"),
     *("reference_bus", "mode_hz", "coherency", "objective", "lower_bound", "secure"),
     *("stand_in_mw", "simulation_caveats"),
-    *(each.name for each in (*OF_PLAN, *OF_ISLAND[:7])),
+    *(each.name for each in OF_PLAN),
+    *(f"island_{name}" for name in ("load_mw", "generation_mw", "inertia_mws")),
+    *(f"island_{name}" for name in ("surplus_mw", "rocof_hz_s", "violations")),
 }
 _OF_SOLVED_ISLAND = {
     "load_shed_mw",
-    *(each.name for each in OF_ISLAND[7:14]),
+    *(f"island_{name}_mw" for name in ("load_shed", "generation_reduced", "generation_tripped")),
+    *(f"island_{name}" for name in ("vmin_pu", "vmin_bus", "vmax_pu", "vmax_bus")),
     *(RECOMMENDED + name for name in ("gen_mw", "gen_vm_pu", "served_mw")),
 }
 _OF_EVERY_EVENT = {

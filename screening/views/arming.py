@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from screening.answers.plain import SOME_MW
 from screening.views.outcome import fault_of
-from screening.views.text import bus_list, columns, count, wrap
+from screening.views.text import alerts, bus_list, columns, count, indented, paragraphs, share, wrap
 
 _MOST_LISTED = 12
 _MISSES = {
@@ -21,61 +22,76 @@ Record = dict[str, Any]
 
 def arming(name: str, found: Record) -> list[str]:
     sections = [_headline(name, found), *(_scheme(each, found) for each in found["schemes"])]
-    sections += [_by_number(found), _candidates(found), _left(found, "scenario")]
-    sections += [_left(found["events"], "event")] if found["events"] else []
-    return [line for lines in sections if lines for line in ("", *lines)][1:]
+    sections += [_by_number(found), _candidates(found), *map(wrap, uncovered(found))]
+    return paragraphs(sections)
 
 
-def share(part: int, whole: int) -> str:
-    """Never 100% of what is not all."""
-    percent = f" ({1000 * part // whole / 10:.1f}%)" if whole else ""
-    return f"{part:,} of {whole:,}{percent}"
-
-
-def _headline(name: str, found: Record) -> list[str]:
+def coverage(found: Record) -> list[str]:
+    """A sentence for the scenarios, and more for those with no secure plan and for the events."""
     armed, events = len(found["schemes"]), found["events"]
-    lines = wrap(
-        f"{name}: {count(armed, 'scheme covers', 'schemes cover')} "
+    texts = [
+        f"{count(armed, 'scheme covers', 'schemes cover')} "
         f"{share(found['covered'], found['coverable'])} scenarios that have a secure plan"
-    )
+    ]
     if others := found["total"] - found["coverable"]:
-        lines.append(
-            f"  {others:,} more have none; a scheme is secure in {found['also_covered']:,}"
-        )
+        texts.append(f"{others:,} more have none; a scheme is secure in {found['also_covered']:,}")
     if events and events["total"]:
-        lines += wrap(
+        texts.append(
             f"In time: {share(events['covered'], events['coverable'])} events whose remedy is a "
             f"split; and {events['also_covered']:,} of the "
             f"{events['total'] - events['coverable']:,} others that fail unaided, "
-            "whose remedy opens nothing or was not found",
-            "  ",
+            "whose remedy opens nothing or was not found"
         )
-    lines += wrap(
+    return texts
+
+
+def criterion(found: Record) -> str:
+    text = (
         f"To cover, a scheme meets the constraints, is secure, and loses at most "
         f"{100 * found['extra_shed']:g}% of the load more than the scenario's own plan."
-        + " In an event it survives, and is secure if the event's own remedy is."
-        * bool(events),
-        "  ",
-        "",
     )
-    if found["errors"]:
-        lines.append(f"  ! they could not be tried in {count(found['errors'], 'scenario')}")
-    return lines
+    in_time = " In an event it survives, and is secure if the event's own remedy is."
+    return text + in_time if found["events"] else text
+
+
+def failures(found: Record) -> list[str]:
+    errors = found["errors"]
+    return [f"they could not be tried in {count(errors, 'scenario')}"] if errors else []
+
+
+def _headline(name: str, found: Record) -> list[str]:
+    first, *rest = coverage(found)
+    lines = wrap(f"{name}: {first}") + [line for text in rest for line in wrap(text, "  ")]
+    return lines + wrap(criterion(found), "  ", "") + alerts(failures(found))
 
 
 def _scheme(scheme: Record, found: Record) -> list[str]:
     lines = wrap(f"{scheme['name']}: open {', '.join(scheme['cut'])}")
-    for suffix, kind in (("", "scenario"), ("_events", "event"))[: 1 + bool(found["events"])]:
+    lines += [line for text in merits(scheme, found) for line in wrap(text, "  ")]
+    return lines + alerts(groups_parted(scheme))
+
+
+def merits(scheme: Record, found: Record) -> list[str]:
+    texts = []
+    for suffix, kind in (("", "scenario"), ("_events", "event"))[: 2 if found["events"] else 1]:
         covers, adds = scheme[f"covers{suffix}"], scheme[f"adds{suffix}"]
-        text = f"Covers {count(covers, kind)}" + f", and adds {adds:,}" * (adds != covers)
+        text = f"Covers {count(covers, kind)}" + ("" if adds == covers else f", and adds {adds:,}")
         if worst := scheme[f"worst{suffix}"]:
-            rocof = f", {worst['rocof_hz_s']:.2f} Hz/s" if "rocof_hz_s" in worst else ""
-            text += f". At worst {worst['load_lost_mw']:,.1f} MW lost{rocof}: {_place(worst)}"
-        lines += wrap(text, "  ")
-    lines += wrap(f"Machines by island: {' | '.join(map(bus_list, scheme['machines']))}", "  ")
-    for pieces in scheme["groups_parted"]:
-        lines += wrap(f"! parts a coherent group: {' | '.join(map(bus_list, pieces))}", "  ")
-    return lines
+            text += f". At worst {_harm(worst)}: {_place(worst)}"
+        texts.append(text)
+    return [*texts, f"Machines by island: {' | '.join(map(bus_list, scheme['machines']))}"]
+
+
+def groups_parted(scheme: Record) -> list[str]:
+    groups = (" | ".join(map(bus_list, pieces)) for pieces in scheme["groups_parted"])
+    return [f"parts a coherent group: {group}" for group in groups]
+
+
+def _harm(worst: Record) -> str:
+    text = f"{worst['load_lost_mw']:,.1f} MW lost"
+    if (before_mw := worst.get("lost_before_mw") or 0) >= SOME_MW:
+        text += f", after {before_mw:,.1f} MW before the split"
+    return f"{text}, {worst['rocof_hz_s']:.2f} Hz/s" if "rocof_hz_s" in worst else text
 
 
 def _place(record: Record) -> str:
@@ -97,11 +113,11 @@ def _by_number(found: Record) -> list[str]:
     how = "The best choice" if found["exact"] else "A good choice, not proved the best,"
     title = f"{how} among the {count(found['cuts_tried'], 'cut')} tried everywhere:"
     header = ["schemes", "scenarios", "events"][: len(rows[0])]
-    return [title, *(f"  {line}" for line in columns(header, rows))]
+    return [title, *indented(columns(header, rows))]
 
 
 def _candidates(found: Record) -> list[str]:
-    lines = ["Your cuts, where a scenario's own plan works:"] * bool(found["candidates"])
+    lines = ["Your cuts, where a scenario's own plan works:"] if found["candidates"] else []
     for each in found["candidates"]:
         lines += wrap(f"{each['name']}: open {', '.join(each['cut'])}", "  ")
         kinds = [("scenarios", each["covers"], found, each["misses"])]
@@ -113,8 +129,13 @@ def _candidates(found: Record) -> list[str]:
     return lines
 
 
-def _left(totals: Record, kind: str) -> list[str]:
-    lines, others = [], totals["total"] - totals["coverable"] - totals["also_covered"]
+def uncovered(found: Record) -> list[str]:
+    events = _uncovered(found["events"], "event") if found["events"] else []
+    return _uncovered(found, "scenario") + events
+
+
+def _uncovered(totals: Record, kind: str) -> list[str]:
+    texts, others = [], totals["total"] - totals["coverable"] - totals["also_covered"]
     without = "with no secure plan" if kind == "scenario" else "whose remedy is no split"
     titles = {
         True: (totals["coverable"] - totals["covered"], "whose own plan works"),
@@ -122,8 +143,8 @@ def _left(totals: Record, kind: str) -> list[str]:
     }
     for coverable, (amount, which) in titles.items():
         listed = [each for each in totals["uncovered"] if each["coverable"] == coverable]
-        some = [_place(each).replace(" ", "\0") for each in listed[:_MOST_LISTED]]
-        more = f" and {amount - len(some):,} more" * (amount > len(some) > 0)
+        some = [_place(each) for each in listed[:_MOST_LISTED]]
+        more = f" and {amount - len(some):,} more" if amount > len(some) > 0 else ""
         if amount:
-            lines += wrap(f"Nothing covers {count(amount, kind)} {which}: {', '.join(some)}{more}")
-    return [line.replace("\0", " ") for line in lines]
+            texts.append(f"Nothing covers {count(amount, kind)} {which}: {'; '.join(some)}{more}")
+    return texts

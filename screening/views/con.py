@@ -13,6 +13,7 @@ from screening.answers.lookup import Lookup
 from screening.errors import InputError
 from screening.views.outcome import fault_of
 from screening.views.output import CONTINGENCIES, check_output, writing
+from screening.views.steps import lost_before
 from screening.views.text import verdict
 
 
@@ -51,8 +52,7 @@ def of_table(lookup: Lookup) -> Iterator[Contingency]:
 def of_answer(answer: AnswerData, names: Names) -> Iterator[Contingency]:
     if answer.scheme and answer.scheme.cut:
         yield _order(str(answer.scheme.name), answer.scheme, _scenario(answer), names)
-    only = answer.plans[0] if len(answer.plans) == 1 else None
-    yield from _own(answer, only or answer.recommended or next(iter(answer.plans), None), names, "")
+    yield from _own(answer, answer.foremost, names, "")
 
 
 def _own(answer: AnswerData, plan: Plan | None, names: Names, tag: str) -> Iterator[Contingency]:
@@ -65,7 +65,8 @@ def _own(answer: AnswerData, plan: Plan | None, names: Names, tag: str) -> Itera
 
 
 def _scenario(answer: AnswerData) -> str:
-    return f"For outage {answer.outage} at load {answer.load}"
+    lost = lost_before(answer)
+    return f"For outage {answer.outage} at load {answer.load}" + (f" ({lost})" if lost else "")
 
 
 def _order(label: str, order: Plan | Remedy, purpose: str, names: Names) -> Contingency:

@@ -2,16 +2,10 @@
 
 from screening.answers.data import AnswerData, Event, Outcome, Remedy
 from screening.answers.events import severity
-from screening.views.outcome import (
-    fault_of,
-    figures,
-    named_buses,
-    numbered,
-    remarks,
-    scheme_title,
-    steps_of,
-)
-from screening.views.text import wrap
+from screening.answers.plain import SOME_MW
+from screening.views.outcome import fate, fault_of, figures, remarks
+from screening.views.steps import named_buses, numbered, scheme_title, steps_of
+from screening.views.text import alerts, capital, indented, spelt, wrap
 
 VERDICTS = {
     "no_split_needed": "no split needed",
@@ -19,70 +13,85 @@ VERDICTS = {
     "no_remedy": "NO REMEDY FOUND",
     "unknown": "UNKNOWN",
 }
+NO_EVENT = "No fault and no outage: no split needed."
+
+
+def worst_first(answer: AnswerData) -> list[Event]:
+    return sorted(answer.events, key=severity, reverse=True)
 
 
 def event_sections(answer: AnswerData) -> list[list[str]]:
-    """The worst event comes first."""
     if answer.clearing_s and not answer.events:
-        return [["No fault and no outage: no split needed."]]
+        return [[NO_EVENT]]
+    return [_event(each, answer.bus_names) + _scheme(each, answer) for each in worst_first(answer)]
+
+
+def headline(event: Event, remedy: Remedy | None) -> str:
+    verdict = VERDICTS[event.verdict]
+    if remedy:
+        verdict = f"ACT WITHIN {remedy.latest_s:.2f} s of clearing"
+    return f"{capital(fault_of(event.fault_bus, event.clearing_s))}: {verdict}"
+
+
+def aftermath(event: Event) -> list[str]:
+    """Of an event that needs no split."""
+    text = f"the steady state that follows is NOT SECURE ({spelt(event.violations)})"
+    return [text] if event.violations else []
+
+
+def without_scheme(event: Event, answer: AnswerData) -> str:
+    """Empty unless it fails unaided, and the cuts that were tried do not save it."""
+    if event.scheme or event.unaided.survives is not False:
+        return ""
+    if event.own_cut:
+        return "No tripping or shedding was found that makes your own cut a remedy"
+    return "No armed scheme covers it" if answer.armed else ""
+
+
+def remedy_steps(remedy: Remedy) -> list[str]:
+    return steps_of(remedy.cut, remedy.tripped, remedy.shed_by_bus_mw)
+
+
+def remedy_result(remedy: Remedy) -> str:
+    steady = {True: "; secure", False: f"; NOT SECURE ({spelt(remedy.violations)})", None: ""}
+    return f"Done after {remedy.delay_s:g} s: {figures(remedy.outcome)}{steady[remedy.secure]}"
+
+
+def remedy_caveats(remedy: Remedy) -> list[str]:
+    found = []
+    if remedy.earliest_s:
+        found.append(f"not sooner than {remedy.earliest_s:.2f} s after clearing")
+    if (more_mw := remedy.further_shed_mw or 0) >= SOME_MW:
+        found.append(f"its steady state needs {more_mw:,.1f} MW more shed")
+    return found + remarks(remedy.outcome)
+
+
+def remedy_lines(remedy: Remedy, bus_names: dict[int, str]) -> list[str]:
     return [
-        _event(event, answer.bus_names) + _scheme(event, answer)
-        for event in sorted(answer.events, key=severity, reverse=True)
+        *numbered(remedy_steps(remedy)),
+        *named_buses(remedy, bus_names),
+        *wrap(remedy_result(remedy), "  "),
+        *alerts(remedy_caveats(remedy)),
     ]
+
+
+def outcome_lines(title: str, outcome: Outcome) -> list[str]:
+    return wrap(f"{title}: {fate(outcome)}", "  ") + alerts(remarks(outcome))
 
 
 def _event(event: Event, bus_names: dict[int, str]) -> list[str]:
-    what, remedy = fault_of(event.fault_bus, event.clearing_s), event.remedy
-    verdict = (
-        f"ACT WITHIN {remedy.latest_s:.2f} s of clearing" if remedy else VERDICTS[event.verdict]
-    )
-    lines = [
-        f"{what[0].upper()}{what[1:]}: {verdict}",
-        *(_remedy(remedy, bus_names) if remedy else ()),
-    ]
-    lines += _outcome("Unaided", event.unaided) + remarks(event.unaided)
-    if event.violations:
-        lines.append(
-            f"  ! the steady state that follows is NOT SECURE ({_spelt(event.violations)})"
-        )
+    lines = [headline(event, event.remedy)]
+    if event.remedy:
+        lines += remedy_lines(event.remedy, bus_names)
+    lines += outcome_lines("Unaided", event.unaided) + alerts(aftermath(event))
     if event.recommended:
-        lines += _outcome("With the recommended plan", event.recommended) + remarks(
-            event.recommended
-        )
+        lines += outcome_lines("With the recommended plan", event.recommended)
     return lines
 
 
 def _scheme(event: Event, answer: AnswerData) -> list[str]:
-    lines, scheme = [], event.scheme
-    if event.own_cut:
-        lines += _outcome("With your own cut", event.own_cut) + remarks(event.own_cut)
-    if scheme:
+    lines = outcome_lines("With your own cut", event.own_cut) if event.own_cut else []
+    if scheme := event.scheme:
         title = f"{scheme_title(str(scheme.name))} saves it, within {scheme.latest_s:.2f} s:"
-        return [*lines, f"  {title}", *(f"  {line}" for line in _remedy(scheme, answer.bus_names))]
-    if event.unaided.survives is False and event.own_cut:
-        lines.append("  No tripping or shedding was found that makes your own cut a remedy")
-    elif event.unaided.survives is False and answer.armed:
-        lines.append("  No armed scheme covers it")
-    return lines
-
-
-def _spelt(violations: list[str]) -> str:
-    return ", ".join(violations).replace("_", " ")
-
-
-def _remedy(remedy: Remedy, bus_names: dict[int, str]) -> list[str]:
-    lines = numbered(steps_of(remedy.cut, remedy.tripped, remedy.shed_by_bus_mw))
-    lines += named_buses(remedy, bus_names)
-    if remedy.earliest_s:
-        lines.append(f"  ! not sooner than {remedy.earliest_s:.2f} s after clearing")
-    violations = _spelt(remedy.violations)
-    steady = {True: "; secure", False: f"; NOT SECURE ({violations})", None: ""}[remedy.secure]
-    lines += wrap(f"Done after {remedy.delay_s:g} s: {figures(remedy.outcome)}{steady}", "  ")
-    if (more_mw := remedy.further_shed_mw or 0) >= 0.05:
-        lines.append(f"  ! its steady state needs {more_mw:,.1f} MW more shed")
-    return lines + remarks(remedy.outcome)
-
-
-def _outcome(title: str, outcome: Outcome) -> list[str]:
-    text = f"survives, {figures(outcome)}" if outcome.survives else "; ".join(outcome.reasons)
-    return wrap(f"{title}: {text}", "  ")
+        lines += indented([title, *remedy_lines(scheme, answer.bus_names)])
+    return lines + wrap(without_scheme(event, answer), "  ")

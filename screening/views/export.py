@@ -11,6 +11,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv, parquet
 
+from screening.answers import effects
 from screening.answers.plain import words
 from screening.questions.events import has_events
 from screening.questions.scan import scan
@@ -103,6 +104,7 @@ def _tables(survey: Survey, as_text: Callable[[str], str]) -> Iterator[pa.Table]
         "message",
         "flags",
         *_OF_SCENARIO,
+        *(effects.NEEDED if survey.checked else ()),
         *of_plan,
         *(RECOMMENDED + name for name in of_plan),
         *(each.name for each in OF_EVENT),
@@ -173,7 +175,29 @@ def _table(
         table |= {"secure": table["secure"].cast(pa.bool_())}
     table |= {name: _numbers(part[name][scenario]) for name in _OF_SCENARIO}
     table |= {"marks": flags(plans["marks"], Mark), "flags": flags(part["flags"][scenario], Flag)}
-    return pa.table(table | {"message": text(part["message"][scenario], str)})
+    table["message"] = text(part["message"][scenario], str)
+    if survey.checked:
+        recommended = np.where((slot == 0) & (plans["marks"] >= 0), scenario, -1)
+        orders = [*(_order(survey, part, at) for at in range(len(part["status"]))), ("", "", "")]
+        for name, cells in zip(
+            ("tripped", "shed", "parted"), zip(*orders, strict=True), strict=True
+        ):
+            table[name] = text(recommended, cells.__getitem__)
+    return pa.table(table)
+
+
+def _order(survey: Survey, part: dict[str, np.ndarray], at: int) -> tuple[str, str, str]:
+    """What a scenario's recommendation trips, sheds and parts."""
+    names, row = survey.interpreter.names, {name: part[name][at] for name in effects.NEEDED}
+    tripped, shed_mw = effects.tripped_and_shed(row, names)
+    island = part[RECOMMENDED + "bus_island"][at]
+    parted = effects.parted_buses(island, effects.followers(row, names), names)
+    return " ".join(tripped), _where_to_shed(shed_mw.items()), " ".join(map(str, parted))
+
+
+def _where_to_shed(mw_by_bus: Iterable[tuple[int, float]]) -> str:
+    """As `simulate --shed` takes it."""
+    return " ".join(f"{bus}:{mw:g}" for bus, mw in mw_by_bus)
 
 
 def _event_table(
@@ -209,13 +233,14 @@ def _event_table(
         "verdict": text(Verdict(code).name.lower() for code in part["event_verdict"][at]),
         "tripped": listed("remedy_tripped", names.generators),
         "shed": text(
-            " ".join(f"{number[bus]}:{mw[bus]:g}" for bus in np.flatnonzero(mw > 0))
+            _where_to_shed(zip(number[mw > 0], mw[mw > 0], strict=True))
             for mw in part["remedy_shed_mw"][at]
         ),
         **{
             name: _numbers(part[f"remedy_{name}"][at])
             for name in ("earliest_s", "latest_s", "further_shed_mw")
         },
+        **{name: _numbers(part[name][scenario]) for name in _OF_SCENARIO},
     }
     if survey.checked:
         table["secure"] = pa.array(violations == 0, mask=violations < 0)

@@ -44,6 +44,22 @@ def positions(grid: Grid) -> Floats:
     return points - points.min(axis=0)
 
 
+def clear_places(anchors: Floats, segments: Floats, box: Floats) -> Floats:
+    """For a label of size `box` at each anchor, the nearest place that hides no other label, no
+    anchor and no segment; or failing that, the fewest."""
+    along = np.linspace(0, 1, 25)[:, None, None]
+    marks = np.concatenate([anchors, *(segments[:, 0] * (1 - along) + segments[:, 1] * along)])
+    turns = np.exp(2j * np.pi * np.arange(12) / 12)
+    rings = np.outer(np.arange(1, 7, 0.75), turns).ravel()
+    offsets, places = np.column_stack([rings.real, rings.imag]) * box, np.zeros((0, 2))
+    for anchor in anchors:
+        spots = (anchor + offsets)[:, None]
+        hidden = (np.abs(spots - marks) < 0.6 * box).all(axis=2).sum(axis=1)
+        overlaps = (np.abs(spots - places) < box).all(axis=2).sum(axis=1)
+        places = np.concatenate([places, spots[(hidden + len(marks) * overlaps).argmin()]])
+    return places
+
+
 def _pivot_distances(graph: sparse.csr_array) -> tuple[Ints, Floats]:
     """Each pivot is the bus farthest from those before it."""
     size = graph.shape[0]

@@ -5,24 +5,22 @@ from typing import Any
 from cluster.progress import duration
 from screening.questions.scan import Records
 from screening.views.events import VERDICTS
-from screening.views.text import columns, count, number, spans, verdict, wrap
+from screening.views.summary import notes, summary
+from screening.views.text import columns, count, indented, number, spans, spelt, verdict, wrap
 
 _FILES_LISTED = 20
 
 
-def status(name: str, state: dict[str, Any]) -> list[str]:
+def status(name: str, state: dict[str, Any], brief: bool) -> list[str]:
+    """`brief` leaves out how the solving went, where it went well: "ok" is no verdict."""
     total, run = state["scenarios"], state["run"]
     unfinished = "running" if run else "incomplete: run the same screen command to finish it"
     failed = "finished with errors: --retry-errors tries them again"
     word = "complete" if state["complete"] else unfinished if state["counts"]["pending"] else failed
     rows = [(kind, f"{n:,}", f"{n / total:.1%}") for kind, n in state["counts"].items() if n]
-    lines = [f"{name}: {count(total, 'scenario')}, {word}"]
-    if events := sum(state.get("events", {}).values()):
-        shares = [
-            (VERDICTS[k], f"{n:,}", f"{n / events:.1%}") for k, n in state["events"].items() if n
-        ]
-        lines += [*(f"  {line}" for line in columns(("in time", "events", "share"), shares)), ""]
-    lines += [f"  {line}" for line in columns(("status", "scenarios", "share"), rows)]
+    lines = [f"{name}: {count(total, 'scenario')}, {word}", *_verdicts(state)]
+    if not (brief and state["complete"]):
+        lines += ["", *indented(columns(("status", "scenarios", "share"), rows))]
     if run:
         line = f"Process {run['pid']} on {run['host']} has {count(run['workers'], 'worker')}"
         if run["rate_per_s"]:
@@ -39,6 +37,17 @@ def status(name: str, state: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _verdicts(state: dict[str, Any]) -> list[str]:
+    text, groups = [], summary(state)
+    width = max((len(f"{line.amount:,}") for each in groups.values() for line in each), default=0)
+    for title, lines in groups.items():
+        text.append(f"{title}:")
+        for amount, what, _, remark in lines:
+            of_them = f" (of them {remark})" if remark else ""
+            text.append(f"  {amount:>{width},} {what}{of_them}")
+    return text + notes(state)
+
+
 def soundness(name: str, found: dict[str, Any]) -> list[str]:
     limits = [line for each in found["unchecked"] for line in wrap(f"Not checked: {each}.")]
     if found["sound"]:
@@ -46,15 +55,15 @@ def soundness(name: str, found: dict[str, Any]) -> list[str]:
     damaged, lost = found["damaged"], count(found["scenarios_damaged"], "scenario")
     lines = [f"{name}: DAMAGED in {count(len(damaged), 'file')}"]
     lines += [f"  {each['file']}: {each['fault']}" for each in damaged[:_FILES_LISTED]]
-    lines += ["  and more; --json lists them all"] * (len(damaged) > _FILES_LISTED)
-    repair = f"To repair it, run the screen command that made it again. That solves {lost} anew."
+    if len(damaged) > _FILES_LISTED:
+        lines.append("  and more; --json lists them all")
     in_schemes = [each["file"].startswith("armed/") for each in damaged]
-    lines += wrap(repair) * (not all(in_schemes))
-    return [
-        *lines,
-        *["To repair its schemes, run the arm command again."] * any(in_schemes),
-        *limits,
-    ]
+    if not all(in_schemes):
+        again = "run the screen command that made it again"
+        lines += wrap(f"To repair it, {again}. That solves {lost} anew.")
+    if any(in_schemes):
+        lines.append("To repair its schemes, run the arm command again.")
+    return lines + limits
 
 
 def _example(record: dict[str, Any]) -> str:
@@ -62,16 +71,7 @@ def _example(record: dict[str, Any]) -> str:
 
 
 def worst_events(records: Records) -> list[str]:
-    header = (
-        "outage",
-        "load",
-        "worst event",
-        "fault",
-        "cleared s",
-        "deadline s",
-        "lost MW",
-        "nadir Hz",
-    )
+    header = "outage", "load", "worst event", "fault", "cleared s", "deadline s", "lost MW"
     styles = {
         "fault_bus": "d",
         "clearing_s": "g",
@@ -84,10 +84,10 @@ def worst_events(records: Records) -> list[str]:
         event = each["event"] or {}
         what = VERDICTS[event["verdict"]] if event else f"none ({each['status']})"
         if event.get("violations"):
-            what += f", but {', '.join(event['violations']).replace('_', ' ')}"
+            what += f", but {spelt(event['violations'])}"
         figures = (number(event.get(name), style) for name, style in styles.items())
-        rows.append((each["outage"], each["load"], what, *figures))
-    return columns(header, rows, left=3)
+        rows.append((each["outage"], each["load"], what, *figures, number(each["lost_before_mw"])))
+    return columns((*header, "nadir Hz", "lost before MW"), rows, left=3)
 
 
 def worst(records: Records) -> list[str]:
@@ -96,7 +96,7 @@ def worst(records: Records) -> list[str]:
     rows = [
         (
             *(each["outage"], each["load"], each["status"]),
-            ", ".join(each["violations"]).replace("_", " ") or verdict(each["secure"]),
+            spelt(each["violations"]) or verdict(each["secure"]),
             number(each["lost_before_mw"]),
             *(number(each["load_shed_mw"]), number(each["rocof_hz_s"], ".2f")),
             *(number(each["imbalance_mw"]), number(each["branches_opened"], "d")),
@@ -137,11 +137,10 @@ def schemes(records: Records) -> list[str]:
 
 def estimate(figures: Any, loads: int, outages: int) -> list[str]:
     wall = duration(figures.start_up_s + figures.core_seconds / figures.workers)
+    events = f", with {count(figures.events, 'event')}" if figures.events else ""
     return [
         f"{count(figures.scenarios, 'scenario')}: "
-        f"{count(loads, 'load state')} × {count(outages, 'outage')}"
-        + f", with {count(figures.events, 'event')}"
-        * bool(figures.events),
+        f"{count(loads, 'load state')} × {count(outages, 'outage')}{events}",
         f"Time: about {wall} on {count(figures.workers, 'worker')}, "
         f"or {figures.core_seconds / 3600:,.2f} core-hours",
         f"Disk: about {figures.disk_bytes / 1e6:,.1f} MB in at most {figures.files:,} files",

@@ -1,4 +1,4 @@
-"""An answer as a switching order."""
+"""An answer in full: its switching orders, and every plan."""
 
 from itertools import groupby
 
@@ -6,45 +6,49 @@ from screening.answers.data import AnswerData, Match, Plan
 from screening.answers.outcomes import some
 from screening.answers.tradeoff import winners
 from screening.views.events import event_sections
-from screening.views.outcome import named_buses, numbered, scheme_title
-from screening.views.text import bus_list, columns, number, verdict, wrap
+from screening.views.steps import (
+    MARKS,
+    named_buses,
+    numbered,
+    objections,
+    plan_steps,
+    scenario_of,
+    title_of,
+)
+from screening.views.text import (
+    alerts,
+    bus_list,
+    columns,
+    indented,
+    number,
+    paragraphs,
+    spelt,
+    verdict,
+    wrap,
+)
 from solver.security.results import LOADING_TOLERANCE_PCT, VOLTAGE_TOLERANCE_PU
 
-_MARKS = {
-    "references_shared": "does not separate the references",
-    "groups_repaired": "moved a machine out of its group to stay connected",
-    "opens_kept_branch": "BREAKS A CONSTRAINT: opens a kept branch",
-    "too_many_branches": "BREAKS A CONSTRAINT: opens too many branches",
-    "separates_buses": "BREAKS A CONSTRAINT: separates buses that must stay together",
-    "no_black_start": "BREAKS A CONSTRAINT: leaves an island without black start",
-}
+LEAST_BAD = "No secure plan was found within the coherency margin. This is the least bad."
+NOT_COVERED = "No armed scheme covers this scenario."
 
 
 def switching_order(answer: AnswerData) -> str:
+    """Programs read this text, so its lines stay as they are."""
     sections = [_lead(answer)]
     if answer.scheme:
         sections.append(_order(answer.scheme, answer.bus_names))
     elif answer.armed and answer.recommended:
-        sections.append(["No armed scheme covers this scenario."])
+        sections.append([NOT_COVERED])
     if answer.recommended:
         sections.append(_order(answer.recommended, answer.bus_names))
     if answer.scheme and answer.recommended:
-        sections.append(_side_by_side([answer.scheme, answer.recommended]))
-    if answer.would_help:
-        sections.append(_advice(answer))
+        sections.append(side_by_side([answer.scheme, answer.recommended]))
+    sections.append(advice(answer))
     if len(answer.plans) == 1:
         sections.append(_order(answer.plans[0], answer.bus_names))
     if answer.plans:
         sections.append(_comparison(answer.plans))
-    return "\n\n".join("\n".join(lines) for lines in sections)
-
-
-def order_of(answer: AnswerData, plan: Plan | None) -> str:
-    """One plan alone, with the scenario's warnings."""
-    notes = [line for warning in answer.warnings for line in wrap(f"Warning: {warning}")]
-    return "\n".join(
-        [*_lead(answer), *notes, *(["", *_order(plan, answer.bus_names)] if plan else [])]
-    )
+    return "\n".join(paragraphs(sections))
 
 
 def trade_off(answer: AnswerData) -> str:
@@ -65,15 +69,8 @@ def trade_off(answer: AnswerData) -> str:
         for line, each in zip(lines, ranges, strict=True)
         for text in (line, *wrap(f"open {', '.join(each['cut'])}", "    "))
     ]
-    return "\n".join(
-        [
-            *_heading(answer),
-            "",
-            "Of the plans at hand, the one of least J over each range of ξ",
-            title,
-            *body,
-        ]
-    )
+    caption = "Of the plans at hand, the one of least J over each range of ξ"
+    return "\n".join([*_heading(answer), "", caption, title, *body])
 
 
 def _lead(answer: AnswerData) -> list[str]:
@@ -91,16 +88,15 @@ def _heading(answer: AnswerData) -> list[str]:
 
 
 def _scenario(answer: AnswerData) -> list[str]:
-    outage = "intact" if answer.outage == "intact" else f"outage {answer.outage}"
     served = "" if answer.total_load_mw is None else f" ({answer.total_load_mw:,.1f} MW served)"
-    lines = [f"{answer.case}, {outage}, load {answer.load}{served}: {answer.status}"]
+    lines = [f"{scenario_of(answer)}{served}: {answer.status}"]
     if answer.outage_elements and "+".join(answer.outage_elements) != answer.outage:
         lines += wrap(f"The outage is {', '.join(answer.outage_elements)}")
     lines += wrap(answer.message)
     if answer.match:
-        lines += _matched(answer.match)
+        lines += matched(answer.match)
     if answer.flags:
-        lines += wrap("Flags: " + ", ".join(flag.replace("_", " ") for flag in answer.flags))
+        lines += wrap(f"Flags: {spelt(answer.flags)}")
     if answer.detached_buses:
         lines += wrap(f"Detached buses: {bus_list(answer.detached_buses)}")
     if answer.already_broken:
@@ -110,14 +106,12 @@ def _scenario(answer: AnswerData) -> list[str]:
     return lines
 
 
-def _advice(answer: AnswerData) -> list[str]:
-    return [
-        "What may help:",
-        *(line for each in answer.would_help for line in wrap(f"- {each}", "  ")),
-    ]
+def advice(answer: AnswerData) -> list[str]:
+    items = [line for each in answer.would_help for line in wrap(f"- {each}", "  ")]
+    return ["What may help:", *items] if items else []
 
 
-def _side_by_side(plans: list[Plan]) -> list[str]:
+def side_by_side(plans: list[Plan]) -> list[str]:
     rows = [
         (
             *(plan.name or "recommended", verdict(plan.secure)),
@@ -127,17 +121,8 @@ def _side_by_side(plans: list[Plan]) -> list[str]:
         )
         for plan in plans
     ]
-    header = (
-        "",
-        "verdict",
-        "islands",
-        "opens",
-        "shed MW",
-        "Hz/s",
-        "non-coherency",
-        "machines parted",
-    )
-    return columns(header, rows, left=2)
+    header = "", "verdict", "islands", "opens", "shed MW", "Hz/s", "non-coherency"
+    return columns((*header, "machines parted"), rows, left=2)
 
 
 def _coherency(answer: AnswerData) -> list[str]:
@@ -151,7 +136,7 @@ def _coherency(answer: AnswerData) -> list[str]:
     return lines
 
 
-def _matched(match: Match) -> list[str]:
+def matched(match: Match) -> list[str]:
     offset = match.load_offset_mw
     if abs(offset) < 0.05:
         distance = "the same total"
@@ -168,35 +153,14 @@ def _matched(match: Match) -> list[str]:
     return wrap(text)
 
 
-def title_of(plan: Plan) -> str:
-    if plan.name:
-        return scheme_title(plan.name)
-    return "Recommended" if plan.xi is None else f"Method {plan.method} at ξ = {plan.xi:g}"
-
-
 def _order(plan: Plan, bus_names: dict[int, str]) -> list[str]:
     title = title_of(plan)
     lines = [f"{title}: {verdict(plan.secure)}" if plan.checks else title]
     if plan.method == "recommended" and not plan.secure:
-        lines.append(
-            "  No secure plan was found within the coherency margin. This is the least bad."
-        )
-    lines += [text for reason in plan.reasons for text in wrap(f"! {reason}", "  ")]
-    lines += [f"  ! {_MARKS[mark]}" for mark in plan.marks if mark in _MARKS]
-    flows = zip(plan.cut, plan.cut_flows_mw, strict=True)
-    steps = [("Open", [f"{name} ({abs(mw):,.1f} MW)".replace(" ", "\0") for name, mw in flows])]
-    if plan.tripped:
-        steps.append(("Trip", plan.tripped))
-    if "set_by_opf" in plan.marks:
-        points = plan.set_points.items()
-        settings = [f"{name} {at['p_mw']:,.1f} MW {at['vm_pu']:.3f} pu" for name, at in points]
-        steps.append(("Set", [each.replace(" ", "\0") for each in settings]))
+        lines.append(f"  {LEAST_BAD}")
+    lines += alerts(objections(plan)) + numbered(plan_steps(plan)) + named_buses(plan, bus_names)
     if plan.checks:
-        steps.append(("Shed", _shedding(plan)))
-    lines += numbered([f"{verb} {', '.join(objects)}" for verb, objects in steps])
-    lines += named_buses(plan, bus_names)
-    if plan.checks:
-        lines += ["", *(f"  {line}" for line in _balances(plan))]
+        lines += ["", *indented(columns(*balances(plan)))]
     lines.append("")
     for k, buses in enumerate(plan.islands, 1):
         lines += wrap(f"Island {k}: buses {bus_list(buses)}", "  ")
@@ -212,22 +176,10 @@ def _order(plan: Plan, bus_names: dict[int, str]) -> list[str]:
     return lines
 
 
-def _shedding(plan: Plan) -> list[str]:
-    if plan.load_shed_mw is None:
-        return ["an unknown load: an island has no solution"]
-    if "set_by_opf" in plan.marks and plan.shed_by_bus_mw:
-        return [f"{mw:,.1f}\0MW\0at\0bus\0{bus}" for bus, mw in plan.shed_by_bus_mw.items()]
-    dead_mw = sum(plan.shed_by_bus_mw.get(bus, 0.0) for bus in plan.dead_buses)
-    return [f"{dead_mw:,.1f} MW at the dead buses"] * (dead_mw > 0) + [
-        f"{shed:,.1f} MW in island {k} ({shed / max(island.load_mw, shed):.1%} of each load)"
-        for k, island in enumerate(plan.checks, 1)
-        if (shed := island.load_shed_mw or 0) >= 0.005
-    ] or ["no load"]
-
-
-def _balances(plan: Plan) -> list[str]:
+def balances(plan: Plan) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
+    """A header, and a row for each island."""
     header = "island", "load MW", "gen MW", "capacity", "surplus", "Hz/s", "shed MW", "voltage pu"
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (
             *(str(k), number(each.load_mw), number(each.generation_mw), number(each.capacity_mw)),
             *(number(each.surplus_mw, "+,.1f"), number(each.rocof_hz_s, "+.2f")),
@@ -239,7 +191,7 @@ def _balances(plan: Plan) -> list[str]:
         )
         for k, each in enumerate(plan.checks, 1)
     ]
-    return columns((*header, "worst loading"), rows)
+    return (*header, "worst loading"), rows
 
 
 def _comparison(plans: list[Plan]) -> list[str]:
@@ -260,11 +212,12 @@ def _comparison(plans: list[Plan]) -> list[str]:
                 *((number(plan.load_shed_mw), verdict(plan.secure)) if checked else ()),
             )
         )
-    lines = [*columns(header + ("shed MW", "verdict") * checked, rows, left=3), ""]
+    of_checks = ("shed MW", "verdict") if checked else ()
+    lines = [*columns(header + of_checks, rows, left=3), ""]
     if len(rows) < len(plans):
         lines.insert(-1, "Over a range of ξ, J and its gap to the lower bound are at the lowest.")
     for cut, plan in cuts.items():
-        remarks = "".join(f"; {_MARKS[mark]}" for mark in plan.marks if mark in _MARKS)
+        remarks = "".join(f"; {MARKS[mark]}" for mark in plan.marks if mark in MARKS)
         lines += wrap(f"{letters[cut]}: open {', '.join(cut)}{remarks}", hanging="   ")
     return lines
 

@@ -1,6 +1,8 @@
-"""Colours that colour-blind readers can tell apart (Okabe and Ito's), light enough for labels."""
+"""Colours of the network. The report's verdicts use none of them: see `report/page.css`."""
 
-ISLANDS = ("#56B4E9", "#E69F00", "#009E73", "#F0E442", "#CC79A7", "#0072B2", "#D55E00", "#999999")
+ISLANDS = ("#56B4E9", "#E69F00", "#009E73", "#F0E442", "#CC79A7", "#0072B2", "#B5894F", "#999999")
+"""Mostly Okabe and Ito's, which colour-blind readers can tell apart."""
+DARK_ISLAND = ISLANDS[5]
 OUTAGE = "#D55E00"
 CUT = "#000000"
 DETACHED = "#FFFFFF"

@@ -1,6 +1,7 @@
 """One plan on the network, as a picture."""
 
 import os
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,20 @@ from matplotlib.lines import Line2D
 from scenarios.names import Names
 from screening.answers.data import AnswerData, Plan
 from screening.views import palette
-from screening.views.layout import positions
-from screening.views.order import title_of
+from screening.views.layout import clear_places, positions
 from screening.views.output import PICTURES, check_output, writing
-from screening.views.text import count, verdict
+from screening.views.steps import lost_before, parted, scenario_of, title_of
+from screening.views.text import capital, count, verdict
 from solver.grid.equipment import Outage
 
 _INCHES_PER_HOP = 0.72
+_CALLOUT_PT = 9
 
 
 def plot(answer: AnswerData, names: Names, outage: Outage, out: str | os.PathLike[str]) -> None:
     path, grid = check_output(out, PICTURES), names.grid
-    first = next(iter(answer.plans), None)
-    plan = first if len(answer.plans) == 1 else answer.recommended or first
-    island = np.full(len(grid.buses), -1)
-    for k, buses in enumerate(plan.islands if plan else []):
-        island[[names.bus(bus) for bus in buses]] = k
+    plan = answer.foremost
+    island = names.island_of_buses(plan.islands if plan else [])
     colours = np.array([palette.island(k) if k >= 0 else palette.DETACHED for k in island])
     cut = np.isin(names.branches, plan.cut if plan else [])
     points = positions(grid)
@@ -39,8 +38,14 @@ def plot(answer: AnswerData, names: Names, outage: Outage, out: str | os.PathLik
     axes.set(aspect="equal", xlim=(-0.5, span[0] - 0.5), ylim=(-0.5, span[1] - 0.5))
     axes.set_axis_off()
     _draw_branches(axes, names, points, colours, cut, outage)
-    _draw_buses(axes, names, points, colours, cut, answer, outage)
-    axes.set_title(_title(answer, plan), loc="left", fontsize=12, parse_math=False)
+    reference = np.isin(grid.buses.number, answer.reference_buses)
+    _draw_buses(axes, names, points, colours, reference)
+    if len(points) > palette.MOST_LABELS:
+        switched = np.union1d(np.flatnonzero(cut), outage.branches).astype(int)
+        _call_out(axes, names, points, switched, reference, 72 * size[0] / span[0])
+    axes.set_title(
+        _title(answer, plan, int(10 * size[0])), loc="left", fontsize=12, parse_math=False
+    )
     below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
     axes.legend(handles=_legend(answer, plan), ncols=3, frameon=False, **below)
     with writing(path) as partial:
@@ -82,20 +87,11 @@ def _draw_branches(
 
 
 def _draw_buses(
-    axes: Axes,
-    names: Names,
-    points: np.ndarray,
-    colours: np.ndarray,
-    cut: np.ndarray,
-    answer: AnswerData,
-    outage: Outage,
+    axes: Axes, names: Names, points: np.ndarray, colours: np.ndarray, reference: np.ndarray
 ) -> None:
-    grid = names.grid
-    index, number = np.arange(len(points)), grid.buses.number
-    machine, reference = np.isin(index, grid.machine_bus), np.isin(number, answer.reference_buses)
-    ends = np.concatenate([grid.branches.from_bus[cut], grid.branches.to_bus[cut]])
+    machine = np.isin(np.arange(len(points)), names.grid.machine_bus)
     few = len(points) <= palette.MOST_LABELS
-    area = np.where(reference | few, 330, 10)
+    area = np.full(len(points), 330) if few else np.where(reference, 110, 12)
     for marker, which in (("o", ~machine), ("s", machine)):
         axes.scatter(
             points[which, 0],
@@ -107,36 +103,55 @@ def _draw_buses(
             linewidths=np.where(reference, 3.0, 0.6 if few else 0.1)[which].tolist(),
             zorder=4,
         )
-    for bus in index[reference | few | np.isin(index, ends)]:
-        label = str(number[bus])
-        size = min(8.5, 27 / len(label)) if area[bus] > 10 else 6
-        ink = "white" if colours[bus] == palette.ISLANDS[5] and area[bus] > 10 else "black"
+    for bus, label in enumerate(map(str, names.grid.buses.number) if few else ()):
+        ink = "white" if colours[bus] == palette.DARK_ISLAND else "black"
+        style: dict[str, Any] = {"fontsize": min(8.5, 27 / len(label)), "color": ink, "zorder": 7}
+        axes.annotate(label, points[bus], ha="center", va="center_baseline", **style)
+
+
+def _call_out(
+    axes: Axes,
+    names: Names,
+    points: np.ndarray,
+    switched: np.ndarray,
+    reference: np.ndarray,
+    pt_per_hop: float,
+) -> None:
+    """Label the references and the ends of the switched branches, clear of those branches."""
+    branches, number = names.grid.branches, names.grid.buses.number
+    ends = np.column_stack([branches.from_bus[switched], branches.to_bus[switched]])
+    buses = np.union1d(ends, np.flatnonzero(reference))
+    box = _CALLOUT_PT * np.array([0.65 * len(str(number.max())) + 0.9, 1.9]) / pt_per_hop
+    for bus, place in zip(buses, clear_places(points[buses], points[ends], box), strict=True):
         axes.annotate(
-            label,
+            str(number[bus]),
             points[bus],
+            place,
             ha="center",
-            va="center_baseline",
-            fontsize=size,
-            color=ink,
-            zorder=5,
+            va="center",
+            fontsize=_CALLOUT_PT,
+            fontweight="bold" if reference[bus] else "normal",
+            bbox={"boxstyle": "round,pad=0.2", "fc": "white", "ec": "#555555", "lw": 0.5},
+            arrowprops={"arrowstyle": "-", "color": "#555555", "lw": 0.6, "shrinkA": 0},
+            zorder=7,
         )
 
 
-def _title(answer: AnswerData, plan: Plan | None) -> str:
-    outage = "intact" if answer.outage == "intact" else f"outage {answer.outage}"
-    scenario = f"{answer.case}, {outage}, load {answer.load}"
-    scenario += " (machine data assumed)" * ("machines_assumed" in answer.flags)
-    scenario += " (collapse)" * ("collapsed" in answer.flags)
+def _title(answer: AnswerData, plan: Plan | None, width: int) -> str:
+    caveats = {"machines_assumed": "machine data assumed", "collapsed": "collapse"}
+    flagged = "".join(f" ({text})" for flag, text in caveats.items() if flag in answer.flags)
+    lines = [scenario_of(answer) + flagged, capital(lost_before(answer))]
     if plan is None:
-        return f"{scenario}\nNo plan: {answer.status}"
-    which = title_of(plan)
-    opens = (
-        ", ".join(plan.cut) if len(plan.cut) <= 10 else count(len(plan.cut), "branch", "branches")
-    )
-    judged = "" if plan.secure is None else f" ({verdict(plan.secure)})"
-    return (
-        f"{scenario}\n{which}{judged}{'' if plan.admissible else ' (not admissible)'}: open {opens}"
-    )
+        lines.append(f"No plan: {answer.status}")
+    else:
+        many = count(len(plan.cut), "branch", "branches")
+        judged = "" if plan.secure is None else f" ({verdict(plan.secure)})"
+        judged += "" if plan.admissible else " (not admissible)"
+        shed = f"; shed {plan.load_shed_mw:,.1f} MW" if plan.load_shed_mw else ""
+        opens = ", ".join(plan.cut) if len(plan.cut) <= 10 else many
+        lines += [f"{title_of(plan)}{judged}: open {opens}{shed}", capital(parted(plan))]
+    wrapped = (textwrap.fill(line, width, max_lines=2, break_on_hyphens=False) for line in lines)
+    return "\n".join(filter(None, wrapped))
 
 
 def _legend(answer: AnswerData, plan: Plan | None) -> list[Line2D]:

@@ -13,9 +13,10 @@ from matplotlib.lines import Line2D
 from scenarios.names import Names
 from screening.answers.data import SimulationData
 from screening.views import palette
-from screening.views.outcome import figures, heading, steps_of, survival
+from screening.views.outcome import figures, heading, survival
 from screening.views.output import PICTURES, check_output, writing
-from screening.views.text import count
+from screening.views.steps import steps_of
+from screening.views.text import capital, count
 from screening.views.traces import island_frequencies, island_of_buses
 from solver.arrays import Floats, Ints
 from solver.dynamics.results import Trace
@@ -130,12 +131,11 @@ def _mark_events(axes: Axes, data: SimulationData) -> None:
 
 
 def _title(data: SimulationData) -> str:
-    steps = "; ".join(steps_of(data.cut, data.tripped, data.shed_by_bus_mw)).replace("\0", " ")
-    verdict = survival(data.survives)
+    steps = "; ".join(steps_of(data.cut, data.tripped, data.shed_by_bus_mw))
     lines = [
         heading(data),
-        *[f"At {data.clearing_s + data.delay_s:.4g} s: {steps}"] * _acts(data),
-        f"{verdict[0].upper()}{verdict[1:]}: {'; '.join(data.reasons) or figures(data)}",
+        *([f"At {data.clearing_s + data.delay_s:.4g} s: {steps}"] if steps else []),
+        f"{capital(survival(data.survives))}: {'; '.join(data.reasons) or figures(data)}",
     ]
     return "\n".join(textwrap.fill(line, 88, max_lines=2, placeholder=" …") for line in lines)
 
@@ -143,10 +143,13 @@ def _title(data: SimulationData) -> str:
 def _legend(data: SimulationData, relays_shed: bool) -> list[Line2D]:
     entries = []
     for k, each in enumerate(data.islands[: len(palette.ISLANDS)]):
-        load = f", {each.load_mw:,.0f} MW" if each.load_mw else ", no load" * (each.load_mw == 0)
+        load = {None: "", 0.0: ", no load"}.get(each.load_mw, f", {each.load_mw or 0:,.0f} MW")
         label = f"Island {k + 1}: {count(len(each.buses), 'bus', 'buses')}{load}"
         entries.append(Line2D([], [], color=palette.island(k), lw=2.5, label=label))
-    entries += [Line2D([], [], color="#DDDDDD", lw=8, label="Fault")] * bool(data.clearing_s)
-    entries += [Line2D([], [], color="black", lw=0.9, ls=":", label="Actions")] * _acts(data)
-    entries += [Line2D([], [], c=_MARK, ls="", marker="^", label="Relays shed load")] * relays_shed
+    if data.clearing_s:
+        entries.append(Line2D([], [], color="#DDDDDD", lw=8, label="Fault"))
+    if _acts(data):
+        entries.append(Line2D([], [], color="black", lw=0.9, ls=":", label="Actions"))
+    if relays_shed:
+        entries.append(Line2D([], [], c=_MARK, ls="", marker="^", label="Relays shed load"))
     return entries

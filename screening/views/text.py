@@ -1,9 +1,13 @@
 """Plain-text pieces that fit a terminal and a log alike."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 WIDTH = 100
+_width = ContextVar("width", default=WIDTH)
+_GLUE = "\N{NO-BREAK SPACE}"
 _MOST_LISTED = 60
 
 
@@ -20,14 +24,56 @@ def columns(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1)
     ]
 
 
+@contextmanager
+def wrapped_at(width: int) -> Iterator[None]:
+    token = _width.set(width)
+    try:
+        yield
+    finally:
+        _width.reset(token)
+
+
 def wrap(text: str, indent: str = "", hanging: str = "  ") -> list[str]:
-    return textwrap.wrap(
+    lines = textwrap.wrap(
         text,
-        WIDTH,
+        _width.get(),
         initial_indent=indent,
         subsequent_indent=indent + hanging,
         break_on_hyphens=False,
     )
+    return [line.replace(_GLUE, " ") for line in lines]
+
+
+def unbroken(text: str) -> str:
+    """Text that `wrap`, or a browser, keeps on one line."""
+    return text.replace(" ", _GLUE)
+
+
+def indented(lines: Iterable[str]) -> list[str]:
+    return [f"  {line}" for line in lines]
+
+
+def alerts(texts: Iterable[str]) -> list[str]:
+    return [line for text in texts for line in wrap(f"! {text}", "  ")]
+
+
+def paragraphs(sections: Iterable[Sequence[str]]) -> list[str]:
+    """With a blank line between any two that are not empty."""
+    return [line for lines in sections if lines for line in ("", *lines)][1:]
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def spelt(words: Iterable[str]) -> str:
+    return ", ".join(words).replace("_", " ")
+
+
+def share(part: int, whole: int) -> str:
+    """Never 100% of what is not all."""
+    percent = f" ({1000 * part // whole / 10:.1f}%)" if whole else ""
+    return f"{part:,} of {whole:,}{percent}"
 
 
 def number(value: float | None, style: str = ",.1f") -> str:

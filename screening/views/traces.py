@@ -5,17 +5,14 @@ import os
 import numpy as np
 
 from scenarios.names import Names
-from screening.answers.data import SimulationData
+from screening.answers.data import Outcome, SimulationData
 from screening.views.output import TRACES, check_output, writing
 from solver.arrays import Ints
 from solver.dynamics.results import Trace
 
 
-def island_of_buses(data: SimulationData, names: Names) -> Ints:
-    island = np.full(len(names.grid.buses), -1)
-    for k, each in enumerate(data.islands):
-        island[[names.bus(bus) for bus in each.buses]] = k
-    return island
+def island_of_buses(outcome: Outcome, names: Names) -> Ints:
+    return names.island_of_buses([each.buses for each in outcome.islands])
 
 
 def island_frequencies(trace: Trace, island_of_machine: Ints) -> dict[int, np.ndarray]:

@@ -107,3 +107,4 @@ class Trace:
     island_hz: Floats
     """By machine: the frequency of that centre."""
     vm_pu: Floats
+    outcome: Outcome

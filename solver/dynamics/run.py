@@ -215,7 +215,8 @@ class Run:
         log, islands, system = self._watch.log[0], self._watch.islands, self.system
         times = {kind: float(log[name]) for kind, name in _FAILED_AT.items() if log[name] < np.inf}
         times |= self._standing
-        served_mw = self._by_island(self._served_mw())
+        by_bus_mw = self._served_mw()
+        served_mw = self._by_island(by_bus_mw)
         if not served_mw.any():
             times[Failure.BLACKOUT] = self._switched_s
         unknown = not times and (log["stuck"] or self.circuit is None)
@@ -245,7 +246,7 @@ class Run:
             zenith_hz=alive * (1 + islands["zenith"]),
             served_mw=served_mw,
             heading_out=heading_out(self._watch, self._dynamics.duration_s) * (not times),
-            load_lost_mw=float((system.wiring.load_mw - self._served_mw()).sum()),
+            load_lost_mw=float((system.wiring.load_mw - by_bus_mw).sum()),
             relay_shed_mw=float(self._relay_mw),
             generation_lost_mw=float(
                 np.maximum(system.state.gen_mw, 0) @ ~(self._switches.running & useful)

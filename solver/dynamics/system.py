@@ -60,25 +60,8 @@ def start_system(network: Network, plants: Plants, state: State, dynamics: Dynam
     machines = np.flatnonzero(state.running[grid.machines.generator])
     if not len(machines):
         raise NoPlanError("no machine runs, so there is nothing to simulate")
-    generators, voltage = grid.machines.generator[machines], _in_frame_of_case(grid, state)
-    connections = {each.generator: each for each in grid.connections}
-
-    units, started, uneasy = np.zeros(len(machines), UNIT), list[_Started](), list[Unease]()
-    for m, (machine, generator) in enumerate(
-        zip(machines.tolist(), generators.tolist(), strict=True)
-    ):
-        plant, link = plants.by_machine[machine], connections.get(generator, Connection(generator))
-        unit = _connect(grid, machine, plant, link, dynamics)
-        _load(unit, voltage, complex(state.gen_mw[generator], state.gen_mvar[generator]))
-        for name, diagram, p, x in _start_models(plant, unit):
-            if p.widened and not plant.is_classical:
-                uneasy.append(Unease(generator, name, tuple(p.widened)))
-            if diagram is not None:
-                constants = [getattr(p, each) for each in DIAGRAMS[diagram].constants]
-                started.append(_Started(diagram, m, name, constants, [*vars(x).values()]))
-        units[m] = tuple(getattr(unit, name) for name in UNIT.names or ())
-
-    started.sort(key=lambda each: each.diagram)
+    generators = grid.machines.generator[machines]
+    units, started, uneasy = _start_units(grid, plants, state, machines, dynamics)
     inertia = np.where(units["per_inertia"] > 0, grid.inertia_mws[generators], _INFINITE_MWS)
     units["share"] = inertia / inertia.sum()
     fleet, x, weights = _lay_out(units, started)
@@ -104,6 +87,31 @@ def start_system(network: Network, plants: Plants, state: State, dynamics: Dynam
         longest_step_s=longest_s,
         caveats=_caveats(grid, plants, state, machines, uneasy),
     )
+
+
+def _start_units(
+    grid: Grid, plants: Plants, state: State, machines: Ints, dynamics: Dynamics
+) -> tuple[np.ndarray, list[_Started], list[Unease]]:
+    """Each machine at its output, its models at rest, and those that start past a limit."""
+    generators, voltage = grid.machines.generator[machines], _in_frame_of_case(grid, state)
+    connections = {each.generator: each for each in grid.connections}
+
+    units, started, uneasy = np.zeros(len(machines), UNIT), list[_Started](), list[Unease]()
+    for m, (machine, generator) in enumerate(
+        zip(machines.tolist(), generators.tolist(), strict=True)
+    ):
+        plant, link = plants.by_machine[machine], connections.get(generator, Connection(generator))
+        unit = _connect(grid, machine, plant, link, dynamics)
+        _load(unit, voltage, complex(state.gen_mw[generator], state.gen_mvar[generator]))
+        for name, diagram, p, x in _start_models(plant, unit):
+            if p.widened and not plant.is_classical:
+                uneasy.append(Unease(generator, name, tuple(p.widened)))
+            if diagram is not None:
+                constants = [getattr(p, each) for each in DIAGRAMS[diagram].constants]
+                started.append(_Started(diagram, m, name, constants, [*vars(x).values()]))
+        units[m] = tuple(getattr(unit, name) for name in UNIT.names or ())
+
+    return units, sorted(started, key=lambda each: each.diagram), uneasy
 
 
 def _caveats(

@@ -17,12 +17,17 @@ _SAMPLES_A_SECOND = 100
 _MOST_SAMPLES = 6000
 
 
-def trace(system: System, dynamics: Dynamics, event: Event, actions: Actions) -> Trace:
-    """The first sample is from before the fault, and one at a switching from just before it."""
-    stride = math.ceil(dynamics.duration_s * _SAMPLES_A_SECOND / _MOST_SAMPLES)
+def trace(
+    system: System, dynamics: Dynamics, event: Event, actions: Actions, stride: int = 1
+) -> Trace:
+    """At every `stride` hundredths of a second, or fewer in a long run.
+
+    The first sample is from before the fault, and one at a switching from just before it.
+    """
+    stride = max(stride, math.ceil(dynamics.duration_s * _SAMPLES_A_SECOND / _MOST_SAMPLES))
     sampler = _Sampler(system, stride)
     run = Run(system, dynamics, sampler).through_fault(event)
-    run.play_out(actions, dynamics.delay_s, "at the end")
+    outcome = run.play_out(actions, dynamics.delay_s, "at the end")
     angle, speed, field, swing, centre_speed, vm_pu = map(np.array, zip(*sampler.rows, strict=True))
     return Trace(
         time_s=stride * np.arange(len(angle)) / _SAMPLES_A_SECOND,
@@ -33,6 +38,7 @@ def trace(system: System, dynamics: Dynamics, event: Event, actions: Actions) ->
         swing_deg=np.rad2deg(swing),
         island_hz=system.network.grid.frequency_hz * (1 + centre_speed),
         vm_pu=vm_pu,
+        outcome=outcome,
     )
 
 

@@ -44,14 +44,14 @@ def case_state(network: Network, demand_mva: Complexes) -> State:
         if holding[each.generator] and not holding[units.bus == each.bus].any():
             vm[each.bus] = each.vm_pu
     whole = State(
-        buses.in_service,
-        grid.branches.in_service,
-        units.in_service,
-        voltage,
-        vm,
-        demand_mva,
-        units.p_mw * scale,
-        units.q_mvar,
+        live=buses.in_service,
+        closed=grid.branches.in_service,
+        running=units.in_service,
+        voltage=voltage,
+        vm_set_pu=vm,
+        load_mva=demand_mva,
+        gen_mw=units.p_mw * scale,
+        gen_mvar=units.q_mvar,
     )
     return restrict(network, whole, live)
 

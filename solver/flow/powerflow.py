@@ -17,6 +17,8 @@ from solver.jit import kernel
 
 TOLERANCE_MW = 1e-4
 _UNLIMITED_MVAR = 1e6
+_MW, _PMIN, _PMAX, _SIZE, _QMIN, _QMAX = range(6)
+"""Rows of a table of units: their output, and then the rows of `Network.unit_limits`."""
 
 
 def governor_flow(network: Network, state: State) -> State | None:
@@ -30,7 +32,8 @@ def governor_flow(network: Network, state: State) -> State | None:
         on, bus, table = _of_running(
             state.running, generators.bus, state.gen_mw, network.unit_limits
         )
-        units, limits = Units(bus, table[0], table[1], table[2], table[3]), (table[4], table[5])
+        units = Units(bus, table[_MW], table[_PMIN], table[_PMAX], table[_SIZE])
+        limits = table[_QMIN], table[_QMAX]
         if network.grid.capabilities:
             low, high = _within_capability(network.grid, state.gen_mw)
             limits = low[on], high[on]
@@ -45,7 +48,7 @@ def governor_flow(network: Network, state: State) -> State | None:
             return None
         if excess_mw <= TOLERANCE_MW:
             return solved
-        unit = _unit_to_trip(table[1], table[2], excess_mw)
+        unit = _unit_to_trip(table[_PMIN], table[_PMAX], excess_mw)
         if unit is None:
             return replace(solved, flags=solved.flags | Flag.BELOW_MINIMUM)
         running = state.running.copy()
@@ -67,9 +70,9 @@ def _of_running(
     for unit in range(len(running)):
         if running[unit]:
             on[count], at[count] = unit, bus[unit]
-            table[0, count] = min(max(gen_mw[unit], limits[0, unit]), limits[1, unit])
             for row in range(len(limits)):
-                table[1 + row, count] = limits[row, unit]
+                table[_PMIN + row, count] = limits[row, unit]
+            table[_MW, count] = min(max(gen_mw[unit], table[_PMIN, count]), table[_PMAX, count])
             count += 1
     return on, at, table
 
@@ -79,8 +82,8 @@ def _past_limits(gen_mw: Floats, on: Ints, table: Floats) -> tuple[float, float]
     """The most that a unit is above its Pmax, and the sum of what they are below their Pmin."""
     over_mw = excess_mw = 0.0
     for at in range(len(on)):
-        over_mw = max(over_mw, gen_mw[on[at]] - table[2, at])
-        excess_mw += max(table[1, at] - gen_mw[on[at]], 0.0)
+        over_mw = max(over_mw, gen_mw[on[at]] - table[_PMAX, at])
+        excess_mw += max(table[_PMIN, at] - gen_mw[on[at]], 0.0)
     return over_mw, excess_mw
 
 
@@ -151,16 +154,16 @@ def _at_set_points(
     gen_mw, gen_mvar = _outputs(len(state.running), on, unit_mw, *reactive)
     load, shed_mw = _shed(state.load_mva, shed)
     return State(
-        state.live,
-        state.closed,
-        state.running,
-        voltage,
-        state.vm_set_pu,
-        load,
-        gen_mw,
-        gen_mvar,
-        state.shed_mw + shed_mw,
-        state.flags,
+        live=state.live,
+        closed=state.closed,
+        running=state.running,
+        voltage=voltage,
+        vm_set_pu=state.vm_set_pu,
+        load_mva=load,
+        gen_mw=gen_mw,
+        gen_mvar=gen_mvar,
+        shed_mw=state.shed_mw + shed_mw,
+        flags=state.flags,
     )
 
 
@@ -206,14 +209,14 @@ def restrict(network: Network, state: State, live: Bools) -> State:
     """The same operating point on a subset of its buses, not yet rebalanced."""
     running = state.running & live[network.grid.generators.bus]
     return State(
-        live,
-        state.closed & network.inside(live),
-        running,
-        state.voltage,
-        state.vm_set_pu,
-        state.load_mva * live,
-        state.gen_mw * running,
-        state.gen_mvar * running,
-        state.shed_mw,
-        state.flags,
+        live=live,
+        closed=state.closed & network.inside(live),
+        running=running,
+        voltage=state.voltage,
+        vm_set_pu=state.vm_set_pu,
+        load_mva=state.load_mva * live,
+        gen_mw=state.gen_mw * running,
+        gen_mvar=state.gen_mvar * running,
+        shed_mw=state.shed_mw,
+        flags=state.flags,
     )

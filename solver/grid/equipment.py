@@ -105,10 +105,14 @@ class Generators:
         return len(self.bus)
 
     @cached_property
+    def has_no_limit(self) -> Bools:
+        return self.pmax_mw >= NO_LIMIT_MW
+
+    @cached_property
     def size_mw(self) -> Floats:
         """Capacity, with a finite stand-in where the case states no limit."""
         stand_in = np.maximum(np.abs(self.p_mw), self.mva_base)
-        return np.where(self.pmax_mw < NO_LIMIT_MW, np.maximum(self.pmax_mw, 0.0), stand_in)
+        return np.where(self.has_no_limit, stand_in, np.maximum(self.pmax_mw, 0.0))
 
 
 @dataclass(frozen=True, eq=False)

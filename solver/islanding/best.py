@@ -1,105 +1,42 @@
 """The method `best`: search the diagram of every plan where it fits, and anneal where not."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats, Ints, Labels
+from solver.arrays import Floats, Labels
 from solver.errors import NoPlanError
 from solver.islanding.anneal import Schedule, anneal
-from solver.islanding.archive import Archive, offer_plan
-from solver.islanding.diagram import Diagram, build, count_plans, reduced
+from solver.islanding.archive import TIE, Archive, offer_plan
+from solver.islanding.atlas import Atlas, impossible
 from solver.islanding.exact import PROVED, Budget, prove
-from solver.islanding.graph import BROKEN, BUSES, NET_LOAD, OPENED, TERMS, F, Graph, H, measure
-from solver.islanding.listing import all_plans
-from solver.islanding.ordering import Ordering
+from solver.islanding.graph import BROKEN, BUSES, NET_LOAD, OPENED, TERMS, F, Graph, H
+from solver.islanding.pool import Pool
 from solver.islanding.rules import tied_plan
 
-# These are at an effort of 1.
-MOST_STATES = 200_000
-_MOST_LISTED = 20_000
+
+class _Heat(NamedTuple):
+    """A run's temperatures and the cost of a broken constraint, on a graph of a hundred nodes."""
+
+    first: float
+    last: float
+    barrier: float
+
+
+_HOT, _WARM, _COOL = _Heat(0.5, 0.15, 1.0), _Heat(0.02, 0.0007, 0.03), _Heat(0.007, 0.0007, 10.0)
 _PROVABLE = 1e9
 """With no more plans than this, a proof is within reach and is worth waiting for."""
 _TO_PROVE, _TO_BOUND, _TO_REFINE = 5_000_000, 15_000, 2_000
-"""Steps for each ξ: where it is; where it is not; and of those, for a gap that is under 1%."""
+"""Steps for each ξ at an effort of 1: where it is; where it is not; and of those, under 1%."""
 _STEPS = 4000
-"""In one run of annealing, on a graph of a hundred nodes."""
-
-_MOST_EFFORT = 50
-"""Past this, more effort gives more steps but no more memory."""
+"""In one run of annealing at an effort of 1, on a graph of a hundred nodes."""
 _LOOSE = 0.04
 """Where the diagram leaves a wider gap, annealing may find a better plan."""
-_HOT, _WARM, _COOL = (0.5, 0.15, 1.0), (0.02, 0.0007, 0.03), (0.007, 0.0007, 10.0)
-"""A run's first and last temperature, and the cost of a broken constraint."""
 _HEAD_START = 0.3
 """The length of the run that comes before a search of the diagram."""
 _RUGGED = 0.3
 """A hot run is needed where a typical move changes J by this share."""
-_TIE = 1e-12
 _ATTEMPTS = 12
-
-
-@dataclass(frozen=True, eq=False)
-class Pool:
-    """Admissible plans by node, with their terms. If `exact`, there are no others."""
-
-    graph: Graph
-    plans: Labels
-    terms: Floats
-    exact: bool
-
-    @classmethod
-    def of(cls, graph: Graph, plans: Labels, exact: bool = False) -> "Pool":
-        terms = measure(graph, plans)
-        admissible = terms[:, BROKEN] == 0
-        return cls(graph, plans[admissible], terms[admissible], exact)
-
-    def with_more(self, plans: Labels) -> "Pool":
-        distinct = {plan.tobytes(): plan for plan in (*self.plans, *plans)}
-        return Pool.of(self.graph, np.array([*distinct.values()]))
-
-    def lowest(self, xi: Floats) -> Ints:
-        """The plan of least J at each ξ. Ties go to the plan that opens fewer branches."""
-        objective = np.outer(xi, self.terms[:, F]) + self.terms[:, H]
-        least = objective.min(axis=1, keepdims=True)
-        tied = objective <= least + _TIE * np.abs(least) + 1e-18
-        return np.where(tied, self.terms[:, OPENED], np.inf).argmin(axis=1)
-
-
-@dataclass(frozen=True, eq=False)
-class Atlas:
-    """Every connected plan of a graph that parts its references, whatever the constraints."""
-
-    full: Diagram
-    """It knows what each arc opens."""
-    lean: Diagram
-    plans: float
-
-    @classmethod
-    def of(cls, graph: Graph, ordering: Ordering | None, effort: float) -> "Atlas | None":
-        """None if it does not fit. With more islands than three, each state takes more room."""
-        islands = len(graph.references)
-        states = int(MOST_STATES * np.clip(effort, 1, _MOST_EFFORT) * 3 / max(islands, 3))
-        if ordering is None or ordering.states > states:
-            return None
-        if (full := build(graph, ordering.nodes, states)) is None:
-            return None
-        lean = reduced(full, graph.max_cut < len(graph.tail))
-        return cls(full, lean, count_plans(lean))
-
-
-def every_plan(graph: Graph, atlas: Atlas | None, effort: float) -> Pool | None:
-    """None if they are too many to list. Raises `NoPlanError` if none is admissible."""
-    if atlas is None or atlas.plans > _MOST_LISTED * np.clip(effort, 1, _MOST_EFFORT):
-        return None
-    pool = Pool.of(graph, all_plans(atlas.lean, int(atlas.plans)), exact=True)
-    if not len(pool.plans):
-        raise _impossible(atlas)
-    return pool
-
-
-def _impossible(atlas: Atlas) -> NoPlanError:
-    return NoPlanError(f"impossible: each of the {atlas.plans:,.0f} plans breaks a constraint")
 
 
 def search(
@@ -118,15 +55,16 @@ def search(
     loose = [aim for aim in np.argsort(xi) if bound[aim] < (1 - _LOOSE) * archive.value[aim]]
     rounds = max(1, 4 // len(xi))  # With few values of ξ there is less to share.
     _anneal(graph, archive, loose, [_HOT, _WARM, _COOL] * rounds, effort, rng)
-    bound[bound >= archive.value * (1 - 1.1 * PROVED)] = np.inf
+    bound[bound >= archive.value * (1 - PROVED - 2 * TIE)] = np.inf  # A tie may have raised it.
     return Pool.of(graph, archive.found), bound
 
 
 def _budget(atlas: Atlas, effort: float) -> Budget:
     if atlas.plans <= _PROVABLE:
-        return Budget(*[int(_TO_PROVE * effort) + 1] * 3)
+        steps = int(_TO_PROVE * effort) + 1
+        return Budget(steps=steps, to_refine=steps, to_prove=steps)
     more = int(_TO_BOUND * max(effort - 1, 0))
-    return Budget(int(_TO_BOUND * effort) + 1, _TO_REFINE + more, more)
+    return Budget(steps=int(_TO_BOUND * effort) + 1, to_refine=_TO_REFINE + more, to_prove=more)
 
 
 def steps_for(graph: Graph, effort: float) -> int:
@@ -138,7 +76,7 @@ def _anneal(
     graph: Graph,
     archive: Archive,
     aims: list[int],
-    runs: list[tuple[float, float, float]],
+    runs: list[_Heat],
     effort: float,
     rng: np.random.Generator,
 ) -> None:
@@ -150,16 +88,23 @@ def _anneal(
     steps, scale = steps_for(graph, effort), min(100 / graph.size, 4.0)
     buses, load = graph.features[:, BUSES].sum(), graph.features[:, NET_LOAD]
     move_f = np.mean(load**2) * 2 * len(graph.references) / buses
-    for heat, cold, barrier in runs:
+    for heat in runs:
         for aim in aims:
             value, weights = max(archive.value[aim], 1e-12), archive.aims[aim].copy()
-            if heat == _HOT[0] and weights[F] * move_f < _RUGGED * value:
+            if heat is _HOT and weights[F] * move_f < _RUGGED * value:
                 continue
-            weights[BROKEN], weights[OPENED] = barrier * scale * value, 1e-4 * scale * value
+            weights[BROKEN], weights[OPENED] = heat.barrier * scale * value, 1e-4 * scale * value
             # The fewer the nodes, the fewer the wells, and the longer it takes to hit one.
-            length = max(2 * scale**2, 1) if heat == _HOT[0] else 1
-            run = weights, heat * scale, cold * scale, int(length * steps), next_seed(rng)
-            anneal(graph, archive.plans[aim], Schedule(*run, relative=True), archive)
+            length = max(2 * scale**2, 1) if heat is _HOT else 1
+            schedule = Schedule(
+                weights,
+                hot=heat.first * scale,
+                cold=heat.last * scale,
+                steps=int(length * steps),
+                seed=next_seed(rng),
+                relative=True,
+            )
+            anneal(graph, archive.plans[aim], schedule, archive)
 
 
 def admissible_archive(
@@ -185,7 +130,7 @@ def admissible_archive(
         any_plan = Archive.of(graph, np.eye(TERMS)[[H]])
         [bound] = prove(graph, atlas.lean, np.zeros(1), any_plan, _budget(atlas, effort))
         if np.isinf(bound):
-            raise _impossible(atlas)
+            raise impossible(atlas)
         for plan in any_plan.found:
             offer_plan(graph, archive, plan)
     if len(archive.found):

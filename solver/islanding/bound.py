@@ -46,7 +46,7 @@ def _apart(
     count, size, is_attained, roots = 0, 0.0, True, 0.0
     for node in range(len(buses)):
         size, wanted, has_any = size + buses[node], 0, False
-        for k in range(islands * is_free[node]):
+        for k in range(islands if is_free[node] else 0):
             loose[count, k] = affinity[node, k]
             least_q[k] += min(affinity[node, k], 0.0)
             wanted, has_any = wanted + (affinity[node, k] < 0), has_any or affinity[node, k] != 0

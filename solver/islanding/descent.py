@@ -101,7 +101,8 @@ def descend(
 def _parts_a_pair(graph: Graph, island: Labels, node: int, k: int) -> bool:
     for pair in range(len(graph.pairs)):
         a, b = graph.pairs[pair, 0], graph.pairs[pair, 1]
-        if a != b and (a - node) * (b - node) == 0 and 0 <= island[a + b - node] != k:
+        partner = b if a == node else a if b == node else node
+        if partner != node and island[partner] >= 0 and island[partner] != k:
             return True
     return False
 

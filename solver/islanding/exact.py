@@ -58,7 +58,6 @@ class _Proof:
     ) -> None:
         self._graph, self._diagram, self._amounts, self._ranges = graph, diagram, amounts, ranges
         self._archive, self._aim, self._xi, self._floor = archive, aim, xi, floor
-        self._limits_cut = graph.max_cut < len(graph.tail)
         self._bound = 0.0
 
     def run(self, known: float, budget: Budget) -> float:
@@ -75,7 +74,7 @@ class _Proof:
                 continue
             if (steps := self._descend(tolerance, min(steps, most_steps))) < 0:
                 break
-            self._bound = self._cutoff(tolerance)
+            self._bound = max(self._bound, self._cutoff(tolerance))
         return self._bound
 
     def _cutoff(self, tolerance: float) -> float:
@@ -90,11 +89,11 @@ class _Proof:
     def _thin(self, tolerance: float) -> None:
         """A thinner diagram has tighter ranges, which give higher tangents, which thin it more."""
         before = np.inf
-        while self._diagram.size < _WORTH_ANOTHER * before and self._bound < self._cutoff(
-            tolerance
-        ):
+        while self._bound < self._cutoff(tolerance):
+            if self._diagram.size >= _WORTH_ANOTHER * before:
+                return
             cutoff, before = self._cutoff(PROVED), self._diagram.size
-            self._diagram = thinned(self._diagram, self._tangents, cutoff, self._limits_cut)
+            self._diagram = thinned(self._diagram, self._tangents, cutoff, self._graph.limits_cut)
             if not self._diagram.size:
                 self._bound = cutoff
                 return
@@ -104,7 +103,7 @@ class _Proof:
     def _descend(self, tolerance: float, steps: int) -> int:
         diagram = self._diagram
         opened_to_go = np.zeros(diagram.size + 1)
-        if self._limits_cut:
+        if self._graph.limits_cut:
             opened_to_go = least_sums(diagram, np.zeros(self._amounts.shape[:2]), 1.0)
         bounding = self._amounts, self._ranges, self._tangents, opened_to_go
         aiming = self._archive, self._aim, self._xi, self._floor

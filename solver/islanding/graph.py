@@ -1,7 +1,7 @@
 """The graph that the searches work on, and the terms that they weigh.
 
-Buses that no admissible plan separates are one node: the ends of a branch that may not open, and
-a spur with no reference on it. Every term of a plan follows from sums over its islands' nodes.
+The ends of a branch that may not open are one node, and so is a spur with no reference on it,
+since no admissible plan separates them. A plan's terms follow from sums over its islands' nodes.
 """
 
 from typing import NamedTuple
@@ -60,6 +60,15 @@ class Graph(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.features)
+
+    @property
+    def limits_cut(self) -> bool:
+        return self.max_cut < len(self.tail)
+
+    @property
+    def branch_mw(self) -> float:
+        """The imbalance that is worth about one more branch opened."""
+        return max(0.02 * self.features[:, ALLOWANCE].sum(), 1e-6)
 
 
 def contract(problem: Problem, rules: Rules, balance: Balance) -> Graph:

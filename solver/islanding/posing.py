@@ -14,6 +14,7 @@ from solver.jit import kernel
 from solver.settings import Constraints
 
 _NONE, _NO_PAIRS = Constraints(), np.zeros((0, 2), np.int64)
+_AS_IT_IS, _LEAST, _MOST = range(3)
 
 
 def on_grid(state: State, plans: Labels) -> Labels:
@@ -40,9 +41,9 @@ def pose(network: Network, state: State, flows_mva: Complexes, coherency: Cohere
         tail=tail,
         head=head,
         flow_mw=flow_mw,
-        net_load_mw=loads[0],
-        least_net_load_mw=loads[1],
-        most_net_load_mw=loads[2],
+        net_load_mw=loads[_AS_IT_IS],
+        least_net_load_mw=loads[_LEAST],
+        most_net_load_mw=loads[_MOST],
         machine_bus=machine_bus,
         coherency=coherency.matrix,
         references=machine_bus[coherency.references],
@@ -66,9 +67,9 @@ def _by_live_bus(
     for at in range(len(live)):
         if live[at]:
             load, net_load = load_mva[at].real, load_mva[at].real - output[at]
-            loads[0, index[at]] = net_load
-            loads[1, index[at]] = min(min(load, 0.0) - capacity[at], net_load, 0.0)
-            loads[2, index[at]] = max(load, net_load, 0.0)
+            loads[_AS_IT_IS, index[at]] = net_load
+            loads[_LEAST, index[at]] = min(min(load, 0.0) - capacity[at], net_load, 0.0)
+            loads[_MOST, index[at]] = max(load, net_load, 0.0)
     return index, loads
 
 

@@ -14,6 +14,8 @@ from solver.flow.sharing import share_out
 from solver.islanding.results import Scores
 from solver.jit import kernel
 
+_F, _H, _Q, _CONSTRAINED_F, _CONSTRAINED_H, _OPENED, _FLOW, _SCORES = range(8)
+
 
 class Problem(NamedTuple):
     """Only the live buses and closed branches, numbered from zero. Island k holds reference k."""
@@ -55,15 +57,22 @@ def split_noncoherency(problem: Problem) -> tuple[Floats, Floats]:
 
 def score(problem: Problem, plans: Labels) -> Scores:
     table = _score(problem, plans)
-    f, h, squared, constrained_f, constrained_h, opened, flow = table
-    return Scores(f, h, np.sqrt(squared), constrained_f, constrained_h, opened.astype(int), flow)
+    return Scores(
+        f=table[_F],
+        h=table[_H],
+        noncoherency=np.sqrt(table[_Q]),
+        constrained_f=table[_CONSTRAINED_F],
+        constrained_h=table[_CONSTRAINED_H],
+        branches_opened=table[_OPENED].astype(int),
+        cut_flow_mw=table[_FLOW],
+    )
 
 
 @kernel
 def _score(problem: Problem, plans: Labels) -> Floats:
     """F projects each island's net loads on {Σ y = 0, −g_max ≤ y ≤ d_max}. H is definition (6)."""
     net_load, low, high = problem.net_load_mw, problem.least_net_load_mw, problem.most_net_load_mw
-    size, table = len(net_load), np.zeros((7, len(plans)))
+    size, table = len(net_load), np.zeros((_SCORES, len(plans)))
     member, balanced, slope = np.empty(size), np.empty(size), np.empty(size)
     for plan in range(len(plans)):
         island = plans[plan]
@@ -78,15 +87,15 @@ def _score(problem: Problem, plans: Labels) -> Floats:
                 error = (member[bus] - problem.coherency[i, k]) ** 2
                 q += error
                 shared = island[bus] == k and bus != problem.references[k]
-                table[4, plan] += 0.5 * error if shared else error
+                table[_CONSTRAINED_H, plan] += 0.5 * error if shared else error
             share_out(-total, net_load, low, high, member, balanced, slope)
             for bus in range(size):
-                table[3, plan] += (balanced[bus] - net_load[bus]) ** 2
-            table[0, plan] += total * total / buses
-            table[1, plan] += q / buses
-            table[2, plan] += q
+                table[_CONSTRAINED_F, plan] += (balanced[bus] - net_load[bus]) ** 2
+            table[_F, plan] += total * total / buses
+            table[_H, plan] += q / buses
+            table[_Q, plan] += q
         for edge in range(len(problem.tail)):
             if island[problem.tail[edge]] != island[problem.head[edge]]:
-                table[5, plan] += 1.0
-                table[6, plan] += problem.flow_mw[edge]
+                table[_OPENED, plan] += 1.0
+                table[_FLOW, plan] += problem.flow_mw[edge]
     return table

@@ -66,7 +66,7 @@ def obstacle(graph: Graph) -> str:
     sites = np.count_nonzero(graph.features[:, BLACK_START])
     if sites < islands:
         return f"{islands} islands need black-start units at {islands} places, and {sites} remain"
-    if graph.max_cut < len(graph.tail) and (least := _fewest_branches(graph)) > graph.max_cut:
+    if graph.limits_cut and (least := _fewest_branches(graph)) > graph.max_cut:
         return f"separating the reference machines opens at least {least} branches"
     return ""
 

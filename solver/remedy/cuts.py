@@ -12,7 +12,6 @@ from solver.islanding.anneal import Schedule, anneal
 from solver.islanding.archive import Archive
 from solver.islanding.best import steps_for
 from solver.islanding.graph import (
-    ALLOWANCE,
     BROKEN,
     CARRIED,
     DEFICIT,
@@ -74,8 +73,7 @@ def _plans(scene: Scene, state: State, group: Ints) -> Labels:
 
 def _balanced(graph: Graph, start: Labels, effort: float, seed: int) -> Labels:
     """From few branches to an even balance, moving no more machines than `start` does."""
-    unit = max(0.02 * graph.features[:, ALLOWANCE].sum(), 1e-6)  # MW that are worth a branch.
-    aims = np.zeros((3, TERMS))
+    unit, aims = graph.branch_mw, np.zeros((3, TERMS))
     aims[:, [OPENED, BROKEN]] = 1.0, 2.0
     aims[0, CARRIED] = 0.1 / max(graph.flow_mw.mean(), 1e-6)
     aims[1:, OVERSTEP] = aims[1:, DEFICIT] = 5 / unit

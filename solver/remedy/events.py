@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from solver.dynamics.plants import equip
+from solver.dynamics.plants import Plants, equip
 from solver.dynamics.results import Actions, Event, Failure
 from solver.dynamics.run import Run
 from solver.dynamics.system import System, start_system
@@ -51,7 +51,12 @@ def study_events(
 @lru_cache(maxsize=1)
 def system_at(network: Network, intact: State, dynamics: Dynamics) -> System:
     """The outages of a load state follow one another, and all start from the same rest."""
-    return start_system(network, equip(network.grid), intact, dynamics)
+    return start_system(network, _plants(network), intact, dynamics)
+
+
+@lru_cache(maxsize=1)
+def _plants(network: Network) -> Plants:
+    return equip(network.grid)
 
 
 def _study(

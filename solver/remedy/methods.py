@@ -8,11 +8,13 @@ from solver.arrays import Bools, Floats, Labels
 from solver.coherency.results import Coherency
 from solver.errors import NoPlanError
 from solver.grid.network import Network
-from solver.islanding.best import Atlas, every_plan, search
+from solver.islanding.atlas import Atlas, every_plan
+from solver.islanding.best import search
 from solver.islanding.bound import least_h
 from solver.islanding.graph import AFFINITY, BUSES, Balance, Graph, Rules, contract, to_nodes
 from solver.islanding.ordering import Ordering, bus_order
 from solver.islanding.paper import algorithm_1
+from solver.islanding.pool import Pool
 from solver.islanding.problem import Problem, score, split_noncoherency
 from solver.islanding.results import Mark
 from solver.islanding.rules import breaches, obstacle
@@ -37,6 +39,12 @@ class Found:
     """What to recommend from. It does not depend on the methods or the values of ξ."""
     failure: str = ""
 
+    def enter_best(self, pool: Pool, bound: Floats | float, problem: Problem, xi: Floats) -> None:
+        """The bound is infinite where the pool's best plan is proved."""
+        self.plans["best"] = pool.plans[pool.lowest(xi)].take(pool.graph.node_of_bus, axis=1)
+        scores = score(problem, self.plans["best"])
+        self.bound = np.minimum(bound, xi * scores.f + scores.h)
+
 
 def run_methods(
     network: Network,
@@ -58,44 +66,41 @@ def run_methods(
             plan, repaired = spectral_plan(problem, coherency.stiffness, inertia)
         found.plans["spectral"] = np.tile(plan, (len(xi), 1))
         found.marks["spectral"] = Mark.GROUPS_REPAIRED * repaired
-    if checker or "best" in settings.methods:
-        try:
-            _search(found, problem, rules, checker, bus_order(network), live, settings)
-        except NoPlanError as error:
-            found.failure = str(error)
+    if not (checker or "best" in settings.methods):
+        return found
+    try:
+        with stage("diagram"):
+            graph = found.graph = _graph(problem, rules, checker)
+            atlas = Atlas.of(graph, _ordering(network, live, graph), settings.effort)
+            listed = every_plan(graph, atlas, settings.effort)
+        if checker:
+            with stage("recommendation"):
+                found.shortlist = (
+                    Shortlist(listed) if listed else short_plans(graph, atlas, settings)
+                )
+        with stage("best"):
+            if listed:
+                found.enter_best(listed, np.inf, problem, xi)
+            elif "best" in settings.methods:
+                seeds = _seeds(found, graph, problem, rules)
+                pool, bound = search(graph, atlas, xi, seeds, settings.effort, settings.seed)
+                found.enter_best(pool, bound, problem, xi)
+    except NoPlanError as error:  # What was found until then stands.
+        found.failure = str(error)
     return found
 
 
-def _search(
-    found: Found,
-    problem: Problem,
-    rules: Rules,
-    checker: Checker | None,
-    bus_ordering: Ordering | None,
-    live: Bools,
-    settings: Settings,
-) -> None:
-    xi, effort = np.array(settings.xi, dtype=float), settings.effort
-    with stage("diagram"):
-        balance = checker.balance() if checker else Balance(*np.zeros((3, problem.size)))
-        graph = contract(problem, rules, balance)
-        if reason := obstacle(graph):
-            raise NoPlanError(f"impossible: {reason}")
-        found.graph = graph
-        ordering = bus_ordering.merged(live, graph.node_of_bus) if bus_ordering else None
-        atlas = Atlas.of(graph, ordering, effort)
-        pool, bound = every_plan(graph, atlas, effort), np.full(len(xi), np.inf)
-    if checker:
-        with stage("recommendation"):
-            found.shortlist = Shortlist(pool) if pool else short_plans(graph, atlas, settings)
-    with stage("best"):
-        if pool is None and "best" in settings.methods:
-            seeds = _seeds(found, graph, problem, rules)
-            pool, bound = search(graph, atlas, xi, seeds, effort, settings.seed)
-        if pool:
-            found.plans["best"] = pool.plans[pool.lowest(xi)].take(graph.node_of_bus, axis=1)
-            scores = score(problem, found.plans["best"])
-            found.bound = np.minimum(bound, xi * scores.f + scores.h)
+def _graph(problem: Problem, rules: Rules, checker: Checker | None) -> Graph:
+    balance = checker.balance() if checker else Balance(*np.zeros((3, problem.size)))
+    graph = contract(problem, rules, balance)
+    if reason := obstacle(graph):
+        raise NoPlanError(f"impossible: {reason}")
+    return graph
+
+
+def _ordering(network: Network, live: Bools, graph: Graph) -> Ordering | None:
+    of_buses = bus_order(network)
+    return of_buses.merged(live, graph.node_of_bus) if of_buses else None
 
 
 def _seeds(found: Found, graph: Graph, problem: Problem, rules: Rules) -> Labels:

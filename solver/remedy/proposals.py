@@ -84,8 +84,9 @@ def _part(
         lighter.tolist(),
     ]
     yield from (_trip(actions, group) for group in groups if group)
-    for cut in cuts_between(scene, scene.after(actions).state, buses, lighter) if may_cut else ():
-        yield replace(actions, branches=tuple(sorted({*actions.branches, *cut})))
+    if may_cut:
+        for cut in cuts_between(scene, scene.after(actions).state, buses, lighter):
+            yield replace(actions, branches=tuple(sorted({*actions.branches, *cut})))
 
 
 def _slow_down(scene: Scene, actions: Actions, buses: Bools, desperate: bool) -> Iterator[Actions]:
@@ -97,7 +98,8 @@ def _slow_down(scene: Scene, actions: Actions, buses: Bools, desperate: bool) ->
         buses[grid.generators.bus] & state.running,
     )
     machines &= grid.inertia_mws > 0
-    for share in (0.3, 0.6, 1.0) if len(units) else ():
+    shares = (0.3, 0.6, 1.0) if len(units) else ()
+    for share in shares:
         group, left_mw = [], share * surplus_mw
         for unit in units.tolist():
             if state.gen_mw[unit] <= left_mw:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Labels
-from solver.islanding.best import Pool
 from solver.islanding.graph import OPENED, Q
 from solver.islanding.moves import neighbours
+from solver.islanding.pool import Pool
 from solver.remedy.shortlist import Shortlist, balanced_cuts, more_plans, q_limit
 from solver.security.checks import Checker
 from solver.security.results import PlanCheck, Violation

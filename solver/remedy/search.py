@@ -1,8 +1,8 @@
 """Search for a remedy by simulation.
 
 Each round simulates some actions, and proposes more from how the most promising of them fared.
-A remedy must survive, and not end on its way to a limit. Then: secure first, the least load lost,
-the least generation lost, and the fewest branches opened.
+A remedy must survive, and not end on its way to a limit. Then: secure first, and with a steady
+state at all; the least load lost, the least generation lost, and the fewest branches opened.
 """
 
 from dataclasses import replace
@@ -25,7 +25,8 @@ _TO_COMPLETE = 6
 class Rank(NamedTuple):
     """Lower is better."""
 
-    insecure: bool
+    insecurity: int
+    """0 if its steady state is secure, 1 if past a limit, and 2 if an island has none."""
     load_lost_mw: float
     generation_lost_mw: float
     opened: int
@@ -90,11 +91,14 @@ class _Search:
 
     @property
     def miss(self) -> Miss:
-        rank, goal = self._rank, self._goal
-        if rank is None:
-            return Miss.NOT_SURVIVED
-        if goal and goal.secure and rank.insecure:
+        return self._miss(self._rank) if self._rank else Miss.NOT_SURVIVED
+
+    def _miss(self, rank: Rank) -> Miss:
+        goal = self._goal
+        if goal and goal.secure and rank.insecurity:
             return Miss.PAST_A_LIMIT
+        if goal and rank.insecurity > 1 and goal.most_lost_mw < np.inf:
+            return Miss.NO_SOLUTION  # Then the load that it loses is not known.
         too_much = goal and rank.load_lost_mw > goal.most_lost_mw
         return Miss.LOSES_MORE_LOAD if too_much else Miss.COVERS
 
@@ -142,7 +146,7 @@ class _Search:
         """Further actions, and the relays, can only add to this."""
         after = self._scene.after(actions)
         lost = round(after.load_lost_mw, 1), round(after.generation_lost_mw, 1)
-        return Rank(False, *lost, len(actions.branches))
+        return Rank(0, *lost, len(actions.branches))
 
     def _could_win(self, actions: Actions) -> bool:
         at_best = self._at_best(actions)
@@ -159,9 +163,14 @@ class _Search:
                 self.failed.append(tried)
             return
         check, at_best = self._scene.check(actions), self._at_best(actions)
-        insecure = bool(check and check.severity)
-        rank = at_best._replace(insecure=insecure, load_lost_mw=load_lost_mw(self._scene, tried))
+        insecurity = (
+            (2 if np.isnan(check.load_shed_mw) else int(check.severity > 0)) if check else 0
+        )
+        rank = at_best._replace(
+            insecurity=insecurity, load_lost_mw=load_lost_mw(self._scene, tried)
+        )
         if self._rank is None:
             self._left = self._to_improve
-        if self._rank is None or rank < self._rank:
+        meets_goal = self._goal and self._miss(rank) is Miss.COVERS
+        if self._rank is None or rank < self._rank or meets_goal:
             self.best, self._rank = tried, rank

@@ -7,11 +7,11 @@ import numpy as np
 from solver.arrays import Floats, Labels
 from solver.islanding.anneal import Schedule, anneal
 from solver.islanding.archive import Archive
-from solver.islanding.best import Atlas, Pool, admissible_archive, next_seed, steps_for
+from solver.islanding.atlas import Atlas, with_effort
+from solver.islanding.best import admissible_archive, next_seed, steps_for
 from solver.islanding.diagram import cheapest_plan
 from solver.islanding.graph import (
     AFFINITY,
-    ALLOWANCE,
     BROKEN,
     CARRIED,
     DEFICIT,
@@ -22,6 +22,7 @@ from solver.islanding.graph import (
     Q,
 )
 from solver.islanding.listing import shortest_plans
+from solver.islanding.pool import Pool
 from solver.islanding.shortening import nearest_reference, shorten
 from solver.settings import Settings
 
@@ -49,7 +50,7 @@ def short_plans(graph: Graph, atlas: Atlas | None, settings: Settings) -> Shortl
             graph, cheapest_plan(atlas.lean, graph.features[atlas.lean.order, AFFINITY:])[None]
         )
         if len(pool.plans):
-            most = int(_SHORTEST * min(max(settings.effort, 1), 50))
+            most = with_effort(_SHORTEST, settings.effort)
             shortest = shortest_plans(graph, atlas.full, q_limit(pool, settings.margin), most)
             return Shortlist(pool, Pool.of(graph, shortest))
     return Shortlist(_most_coherent(graph, atlas, settings))
@@ -71,10 +72,10 @@ def _most_coherent(graph: Graph, atlas: Atlas | None, settings: Settings) -> Poo
     archive = admissible_archive(graph, atlas, weights[None].copy(), seeds, settings.effort, rng)
     weights[[BROKEN, OPENED]] = 1.0, 0.002
     floor = graph.base.sum() + graph.features[:, AFFINITY:].min(axis=1).sum()
-    for heat in (0.1, 0.02) if archive.value[0] > floor + 1e-9 else ():
-        anneal(
-            graph, archive.plans[0], Schedule(weights, heat, 0.002, steps, next_seed(rng)), archive
-        )
+    if archive.value[0] > floor + 1e-9:
+        for heat in (0.1, 0.02):
+            schedule = Schedule(weights, heat, 0.002, steps, next_seed(rng))
+            anneal(graph, archive.plans[0], schedule, archive)
     return Pool.of(graph, np.concatenate([seeds, archive.found]))
 
 
@@ -97,9 +98,7 @@ def balanced_cuts(pool: Pool, settings: Settings, attempt: int) -> Labels:
     """Anneal for few branches and balanced islands. Each run gives its own best plans."""
     graph, rng = pool.graph, np.random.default_rng([settings.seed, attempt])
     limit, steps = q_limit(pool, settings.margin), steps_for(graph, settings.effort)
-    # In MW, the imbalance that is worth about one branch.
-    unit = max(0.02 * graph.features[:, ALLOWANCE].sum(), 1e-6)
-    within, found = np.flatnonzero(pool.terms[:, Q] <= limit), []
+    unit, within, found = graph.branch_mw, np.flatnonzero(pool.terms[:, Q] <= limit), []
     for run in range(_RUNS):
         weights, strictness = np.zeros(TERMS), (1, 3, 10)[run % 3] / unit
         weights[[OPENED, BROKEN, OVERSTEP, DEFICIT]] = 1.0, 2.0, strictness, strictness

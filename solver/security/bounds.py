@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Floats
+from solver.arrays import Bools, Floats
 from solver.flow.results import State
 from solver.grid.network import Network
 from solver.security.results import LOADING_TOLERANCE_PCT, VOLTAGE_TOLERANCE_PU, AlreadyBroken
@@ -23,6 +23,9 @@ class Bounds(NamedTuple):
     rating_mva: Floats
     rocof_hz_s: float
     broken: AlreadyBroken
+    was_low: Bools
+    was_high: Bools
+    was_overloaded: Bools
 
 
 @lru_cache(maxsize=1)
@@ -36,13 +39,15 @@ def bounds_of(network: Network, intact: State, limits: Limits) -> Bounds:
     vmin[stars], vmax[stars] = 0.0, np.inf
     low, high = intact.live & (vm < vmin - ROUND_OFF), intact.live & (vm > vmax + ROUND_OFF)
     over = loading > limits.loading_pct * (1 + ROUND_OFF)
+    most_pct = np.where(over, loading + LOADING_TOLERANCE_PCT, limits.loading_pct)
     return Bounds(
         vmin_pu=np.where(low, vm - VOLTAGE_TOLERANCE_PU, vmin),
         vmax_pu=np.where(high, vm + VOLTAGE_TOLERANCE_PU, vmax),
-        most_mva=rating_mva
-        / 100
-        * np.where(over, loading + LOADING_TOLERANCE_PCT, limits.loading_pct),
+        most_mva=rating_mva / 100 * most_pct,
         rating_mva=rating_mva,
         rocof_hz_s=limits.rocof_hz_s,
         broken=AlreadyBroken(np.where(low | high, vm, np.nan), np.where(over, loading, np.nan)),
+        was_low=low,
+        was_high=high,
+        was_overloaded=over,
     )

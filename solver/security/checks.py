@@ -19,6 +19,7 @@ from solver.security.sums import island_sums, lowered_mw, worst
 _VOLTAGE_SCALE_PU = 0.1
 """A voltage this far past its limit weighs as much as twice the limit of loading or RoCoF."""
 _SEVERITY = {Violation.BELOW_MINIMUM: 1.0, Violation.NO_SOLUTION: 1000.0}
+_INSIDE, _OUTSIDE = np.int8(0), np.int8(-1)
 _OPF_MARGIN = 1e-5
 """The OPF aims this far inside the limits, so that its solution passes them."""
 _STAR_PU = 0.4, 2.0
@@ -38,18 +39,19 @@ class Checker:
     def __init__(
         self, network: Network, state: State, flows_mva: Complexes, bounds: Bounds
     ) -> None:
-        grid = network.grid
+        grid, units = network.grid, network.grid.generators
         self._network, self._bounds = network, bounds
         self._state = replace(state, shed_mw=0.0, flags=Flag(0))
         self._load_mw = state.load_mva.real
         self._generation_mw = grid.sum_by_bus(state.gen_mw)
-        self._capacity_mw = grid.sum_by_bus(np.where(state.running, grid.generators.pmax_mw, 0))
+        self._capacity_mw = grid.sum_by_bus(np.where(state.running, units.pmax_mw, 0))
         self._inertia_mws = grid.sum_by_bus(grid.inertia_mws * state.running)
         shunt_mw = state.live * grid.buses.shunt_mw * np.abs(state.voltage) ** 2
         self._surplus_mw = self._generation_mw - self._load_mw - shunt_mw
         self._loss_mw = flows_mva.real.sum(axis=0)
         short_mw = self._load_mw - np.minimum(self._capacity_mw, np.abs(self._load_mw).sum() * 1e3)
-        totals = self._load_mw, self._generation_mw, self._capacity_mw
+        unknown_mw = grid.sum_by_bus(np.where(state.running & units.has_no_limit, np.nan, 0))
+        totals = self._load_mw, self._generation_mw, self._capacity_mw + unknown_mw
         self._by_bus = np.column_stack([self._surplus_mw, self._inertia_mws, short_mw, *totals])
         self._ones = np.ones(len(grid.branches))
         self._by_flow: dict[bytes, _Outcome] = {}
@@ -125,51 +127,54 @@ class Checker:
         return self._network.grid.frequency_hz * surplus_mw / (2 * inertia_mws)
 
     def _assess(self, before: State, after: State | None) -> _Outcome:
-        live = before.live
-        sums = self._sums(live[None].view(np.int8) - 1, 1).ravel().tolist()
-        surplus, inertia, _, load_mw, generation_mw, capacity_mw = sums
-        rocof = float(self._rocof(surplus, inertia))
-        excess = {Violation.ROCOF: abs(rocof) / self._bounds.rocof_hz_s - 1}
-        steady: tuple = ()
-        if after is None:
-            excess[Violation.NO_SOLUTION] = _SEVERITY[Violation.NO_SOLUTION]
-        else:
-            past_limits, extremes = self._against_bounds(after)
-            excess |= past_limits
-            if after.flags & Flag.BELOW_MINIMUM:
-                excess[Violation.BELOW_MINIMUM] = _SEVERITY[Violation.BELOW_MINIMUM]
-            steady = (
-                after.shed_mw,
-                *lowered_mw(before.gen_mw, after.gen_mw, after.running),
-                *extremes,
-            )
+        as_plan = np.where(before.live, _INSIDE, _OUTSIDE)[None]
+        sums = self._sums(as_plan, 1).ravel().tolist()
+        surplus_mw, inertia_mws, _, load_mw, generation_mw, capacity_mw = sums
+        rocof = float(self._rocof(surplus_mw, inertia_mws))
+        excess, steady = (
+            self._steady(before, after)
+            if after
+            else ({Violation.NO_SOLUTION: _SEVERITY[Violation.NO_SOLUTION]}, {})
+        )
+        excess = {Violation.ROCOF: abs(rocof) / self._bounds.rocof_hz_s - 1, **excess}
         failed = {kind: amount for kind, amount in excess.items() if amount > ROUND_OFF}
-        balance = load_mw, generation_mw, capacity_mw, inertia, surplus, rocof
-        check = IslandCheck(*balance, sum(map(int, failed)), *steady)
+        check = IslandCheck(
+            load_mw=load_mw,
+            generation_mw=generation_mw,
+            capacity_mw=capacity_mw,
+            inertia_mws=inertia_mws,
+            surplus_mw=surplus_mw,
+            rocof_hz_s=rocof,
+            violations=sum(map(int, failed)),
+            **steady,
+        )
         return _Outcome(check, after, float(sum(failed.values())))
 
-    def _against_bounds(self, state: State) -> tuple[dict[Violation, float], tuple]:
-        """The greatest excess of each kind, and the last fields of an `IslandCheck`."""
-        bounds, burden = self._bounds, self._network.burden_mva(state.closed, state.voltage)
-        broken, vm = bounds.broken, np.abs(state.voltage)
-        low, under = worst(vm, bounds.vmin_pu, -1.0, state.live, broken.vm_pu)
-        high, over = worst(vm, bounds.vmax_pu, 1.0, state.live, broken.vm_pu)
-        at, overload = worst(
-            burden / bounds.most_mva, self._ones, 1.0, state.closed, broken.loading_pct
-        )
+    def _steady(self, before: State, after: State) -> tuple[dict[Violation, float], dict[str, Any]]:
+        """The greatest excess of each kind, and the fields of a check that need a solution."""
+        bounds, vm = self._bounds, np.abs(after.voltage)
+        burden = self._network.burden_mva(after.closed, after.voltage)
+        low, under = worst(vm, bounds.vmin_pu, -1.0, after.live, bounds.was_low)
+        high, over = worst(vm, bounds.vmax_pu, 1.0, after.live, bounds.was_high)
+        use = burden / bounds.most_mva
+        branch, overload = worst(use, self._ones, 1.0, after.closed, bounds.was_overloaded)
         excess = {
             Violation.UNDERVOLTAGE: under / _VOLTAGE_SCALE_PU,
             Violation.OVERVOLTAGE: over / _VOLTAGE_SCALE_PU,
             Violation.OVERLOAD: overload,
         }
-        loading_pct = 100 * burden[at] / bounds.rating_mva[at]
-        return excess, (
-            vm[low],
-            low,
-            vm[high],
-            high,
-            *((loading_pct, at) if loading_pct > 0 else ()),
-        )
+        if after.flags & Flag.BELOW_MINIMUM:
+            excess[Violation.BELOW_MINIMUM] = _SEVERITY[Violation.BELOW_MINIMUM]
+        reduced_mw, tripped_mw = lowered_mw(before.gen_mw, after.gen_mw, after.running)
+        fields = {
+            "load_shed_mw": after.shed_mw,
+            "generation_reduced_mw": reduced_mw,
+            "generation_tripped_mw": tripped_mw,
+            **{"vmin_pu": vm[low], "vmin_bus": low, "vmax_pu": vm[high], "vmax_bus": high},
+        }
+        if (loading_pct := 100 * burden[branch] / bounds.rating_mva[branch]) > 0:
+            fields |= {"loading_pct": loading_pct, "loading_branch": branch}
+        return excess, fields
 
 
 def _excess(value: Floats, limit: float) -> Floats:

@@ -1,7 +1,5 @@
 """The loops of a check."""
 
-import math
-
 import numpy as np
 
 from solver.arrays import Bools, Floats, Ints, Labels
@@ -17,8 +15,9 @@ def island_sums(
     for row in range(len(plans)):
         island = plans[row]
         for bus in range(len(island)):
-            for column in range(by_bus.shape[1] * (island[bus] >= 0)):
-                sums[column, row, island[bus]] += by_bus[bus, column]
+            if island[bus] >= 0:
+                for column in range(by_bus.shape[1]):
+                    sums[column, row, island[bus]] += by_bus[bus, column]
         for branch in range(len(loss_mw)):
             if island[from_bus[branch]] == island[to_bus[branch]] >= 0:
                 sums[0, row, island[to_bus[branch]]] -= loss_mw[branch]
@@ -27,14 +26,14 @@ def island_sums(
 
 @kernel
 def worst(
-    value: Floats, bound: Floats, side: float, among: Bools, already: Floats
+    value: Floats, bound: Floats, side: float, among: Bools, excused: Bools
 ) -> tuple[int, float]:
     """The element that is furthest past its bound on that `side`, and how far. If none is past,
-    it is the nearest of those that were not `already` broken."""
+    it is the nearest of those that are not `excused`."""
     found, rank, furthest = 0, -1, -np.inf
     for at in range(len(value)):
         excess = side * (value[at] - bound[at])
-        own = 2 if excess > 0.0 else 1 if math.isnan(already[at]) else 0
+        own = 2 if excess > 0.0 else 0 if excused[at] else 1
         if among[at] and (own > rank or (own == rank and excess > furthest)):
             found, rank, furthest = at, own, excess
     return found, furthest

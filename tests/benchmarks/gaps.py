@@ -11,7 +11,7 @@ from screening.running.job import dispatch_load, solve
 from screening.study.definition import make_study
 from screening.study.options import StudyOptions
 from solver.grid.network import Network
-from solver.islanding.best import Atlas
+from solver.islanding.atlas import Atlas
 from solver.settings import Settings
 from tests.benchmarks import measure
 from tests.solver.dynamics.small import FULL

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import screening
-from screening.views.arming import share
+from screening.views.text import share
 from tests.benchmarks import measure
 from tests.screening.running.test_arm import answers, confirm_by_pypower
 from tests.solver.dynamics.small import FULL

@@ -59,7 +59,7 @@ def _connected(
     """A minus sign marks the metered end. What is open and leads to no bus is left out."""
     for each in records:
         each.I, each.J, each.K = abs(each.I), abs(each.J), abs(getattr(each, "K", 0))
-        ends = [each.I, each.J, *[each.K] * bool(each.K)]
+        ends = [each.I, each.J, *([each.K] if each.K else [])]
         if len(set(ends)) < len(ends):
             raise refuse(each.line, f"this branch joins bus {each.I} to itself")
         if not (unknown := [bus for bus in ends if bus not in buses]):

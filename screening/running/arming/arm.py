@@ -10,6 +10,7 @@ from scenarios.readers.outage_lists import read_outages
 from screening.answers.lookup import Lookup, open_lookup
 from screening.errors import DamageError, InputError
 from screening.installation import fingerprint
+from screening.questions.arming import count_targets
 from screening.questions.status import count_statuses
 from screening.running.session import Session
 from screening.study.definition import gather
@@ -100,6 +101,8 @@ def _request(lookup: Lookup, options: ArmOptions, own: dict[str, Cut] | None) ->
             f"{store.location.given} has {counts[Status.PENDING]:,} pending scenarios; "
             "finish its screen first"
         )
+    if not count_targets(store):
+        raise InputError(f"no scenario of {store.location.given} has an operating point to split")
     asked = options.schemes, options.extra_shed, options.effort, own
     return armed.digest(armed.identity_of(store), counts[Status.ERROR], fingerprint(), *asked)
 

@@ -2,13 +2,23 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from screening.running.arming.search import choose, weights
+from screening.running.arming.search import choose
 from screening.running.arming.targets import Target
 from solver.remedy.results import Cut, Miss
+
+
+class _Classes(NamedTuple):
+    """By class of targets."""
+
+    coverable: np.ndarray
+    in_time: np.ndarray
+    covers: np.ndarray
+    """By cut too."""
+    counts: np.ndarray
 
 
 class Coverage:
@@ -22,20 +32,22 @@ class Coverage:
     def add(self, targets: Sequence[Target], misses: np.ndarray) -> None:
         kinds = np.array([(t.coverable, t.place is not None) for t in targets], bool).reshape(-1, 2)
         self._classes.update(row.tobytes() for row in np.hstack([kinds, misses == Miss.COVERS]))
-        in_time, coverable = kinds[kinds[:, 0], 1, None].astype(int), misses[kinds[:, 0]]
-        np.add.at(self._misses, (in_time, np.arange(len(self.cuts)), coverable), 1)
+        coverable, in_time = kinds.T
+        kind = in_time[coverable, None].astype(int)
+        np.add.at(self._misses, (kind, np.arange(len(self.cuts)), misses[coverable]), 1)
 
     def best(self, most: int) -> tuple[list[int], bool]:
         """The positions of the cuts to arm, and whether no other choice of them covers more."""
         if not self.cuts or not self._classes:
             return [], True
-        classes, counts = self._table()
-        return choose(classes[:, 2:], weights(classes[:, 0], counts), self.cuts, most)
+        coverable, _, covers, counts = self._table()
+        # All the targets that have no good plan of their own count for less than one that has.
+        weights = np.where(coverable, counts, counts / (2 * counts[~coverable].sum() + 1))
+        return choose(covers, weights, self.cuts, most)
 
     def covered(self, chosen: list[int]) -> dict[str, int]:
-        classes, counts = self._table()
-        counts = counts * (classes[:, 0] & classes[:, 2:][:, chosen].any(axis=1))
-        in_time = classes[:, 1]
+        coverable, in_time, covers, counts = self._table()
+        counts = counts * (coverable & covers[:, chosen].any(axis=1))
         return {"covered": int(counts @ ~in_time), "events_covered": int(counts @ in_time)}
 
     def record(self, at: int) -> dict[str, Any]:
@@ -47,7 +59,8 @@ class Coverage:
         counts = {"covers": steady.pop("covers", 0), "covers_events": in_time.pop("covers", 0)}
         return counts | {"misses": steady, "event_misses": in_time}
 
-    def _table(self) -> tuple[np.ndarray, np.ndarray]:
+    def _table(self) -> _Classes:
         keys = sorted(self._classes)
         counts = np.array([self._classes[key] for key in keys], float)
-        return np.array([np.frombuffer(key, bool) for key in keys]), counts
+        rows = np.array([np.frombuffer(key, bool) for key in keys])
+        return _Classes(coverable=rows[:, 0], in_time=rows[:, 1], covers=rows[:, 2:], counts=counts)

@@ -32,5 +32,6 @@ def write_block(
             orders.setdefault(at, Orders()).remedies[target.position] = tried.order
     for at, each in orders.items():
         values["orders_json"][at] = each.to_json()
-    for name, array in armed.arrays.items():
-        armed.write(array.encode(block, values[name]))
+    # A block whose `error` is blank counts as done, so that is written last.
+    for name in sorted(armed.arrays, key=lambda name: name == "error"):
+        armed.write(armed.arrays[name].encode(block, values[name]))

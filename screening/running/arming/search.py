@@ -6,8 +6,8 @@ few, and the best of these on all.
 """
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -25,12 +25,6 @@ _FIRST, _ROUNDS, _PROBES, _PROPOSALS, _PROMOTED = 8, 3, 12, 48, 4
 tries on those, and the cuts that it tries on all."""
 
 
-def weights(coverable: Bools, counts: Floats | float = 1.0) -> Floats:
-    """All the targets that have no good plan of their own count for less than one that has."""
-    others = counts * ~coverable
-    return counts * coverable + others / (2 * np.sum(others) + 1)
-
-
 def choose(covers: Bools, weight: Floats, cuts: Sequence[Cut], most: int) -> Cover:
     """Among equals: fewer schemes, then fewer branches."""
     branches = np.array([*map(len, cuts)], float)
@@ -41,46 +35,74 @@ def search(
     targets: Sequence[Target], grid: Grid, rules: Constraints, most: int, effort: float, test: Try
 ) -> dict[Cut, np.ndarray]:
     """The cuts that were tried on all the targets, with their misses."""
-    own = cache(lambda cut, out: whole_cut(grid, cut, out))
-    own_cuts = [own(t.own_cut, t.scenario.outage.branches) if t.own_cut else () for t in targets]
-    coverable, rng = np.array([t.coverable for t in targets]), np.random.default_rng(0)
-    tried: dict[Cut, np.ndarray] = {}
-
-    def scaled(count: int) -> int:
-        return max(round(count * effort**0.5), 1)
-
-    def fresh(cuts: list[Cut]) -> list[Cut]:
-        """The commonest first."""
-        distinct = (cut for cut, _ in Counter(cuts).most_common() if cut and cut not in tried)
-        return [cut for cut in distinct if set(rules.keep).isdisjoint(cut)]
-
-    def commonest(in_time: bool) -> list[Cut]:
-        of_kind = np.array([(t.place is not None) == in_time for t in targets])
-        best = of_kind & coverable if (of_kind & coverable).any() else of_kind
-        return fresh([own_cuts[at] for at in np.flatnonzero(best)])[: max(scaled(_FIRST), most)]
-
-    new = fresh([*commonest(in_time=False), *commonest(in_time=True)])
-    rounds = scaled(_ROUNDS) - any(t.place for t in targets)  # Simulations cost more.
-    for rounds_left in reversed(range(rounds + 1)):
-        if not new:
+    state = _Search(targets, grid, rules, most, effort, test)
+    state.try_on_all(state.commonest())
+    for _ in range(state.rounds()):
+        if not state.tried or not (new := state.promising()):
             break
-        tried |= zip(new, test(targets, new).T, strict=True)
-        if not rounds_left:
-            break
-        cuts, covers = list(tried), np.column_stack([*tried.values()]) == Miss.COVERS
-        chosen = choose(covers, weights(coverable), cuts, most).chosen
-        missed = coverable & ~covers[:, chosen].any(axis=1)
+        state.try_on_all(new)
+    return state.tried
+
+
+class _Search:
+    def __init__(
+        self,
+        targets: Sequence[Target],
+        grid: Grid,
+        rules: Constraints,
+        most: int,
+        effort: float,
+        test: Try,
+    ) -> None:
+        self._targets, self._grid, self._kept = targets, grid, set(rules.keep)
+        self._most, self._effort, self._test = most, effort, test
+        whole = cache(partial(whole_cut, grid))
+        self._own = [t.own_cut and whole(t.own_cut, t.scenario.outage.branches) for t in targets]
+        self._rng = np.random.default_rng(0)
+        self.tried: dict[Cut, np.ndarray] = {}
+
+    def rounds(self) -> int:
+        if not any(target.coverable for target in self._targets):
+            return 0  # With no plan that works, there is none to learn from.
+        has_events = any(target.place for target in self._targets)  # Simulations cost more.
+        return self._scaled(_ROUNDS) - (1 if has_events else 0)
+
+    def commonest(self) -> list[Cut]:
+        """Of the recommendations, and of the remedies."""
+        pairs, count = [*zip(self._targets, self._own, strict=True)], self._scaled(_FIRST)
+        steady = self._fresh(cut for target, cut in pairs if target.place is None)
+        in_time = self._fresh(cut for target, cut in pairs if target.place is not None)
+        return self._fresh([*steady[: max(count, self._most)], *in_time[: max(count, self._most)]])
+
+    def try_on_all(self, cuts: list[Cut]) -> None:
+        if cuts:
+            self.tried |= zip(cuts, self._test(self._targets, cuts).T, strict=True)
+
+    def promising(self) -> list[Cut]:
+        """The cuts that do best on a few of the targets that the best choice so far misses."""
+        cuts, covers = list(self.tried), np.column_stack([*self.tried.values()]) == Miss.COVERS
+        chosen = choose(covers, np.ones(len(covers)), cuts, self._most).chosen
+        missed = ~covers[:, chosen].any(axis=1)
         if not missed.any() and len(chosen) > 1:  # Then one scheme fewer might do.
-            missed = coverable & ~covers[:, chosen[:-1]].any(axis=1)
+            missed = ~covers[:, chosen[:-1]].any(axis=1)
         if not missed.any():
-            break
-        few = np.sort(rng.permutation(np.flatnonzero(missed))[: scaled(_PROBES)])
-        nearby = fresh([cut for at in chosen for cut in moved(grid, cuts[at])])
-        nearby = [nearby[at] for at in rng.permutation(len(nearby))]
-        proposals = fresh([*fresh([own_cuts[at] for at in few]), *nearby])[: scaled(_PROPOSALS)]
-        hits = test([targets[at] for at in few], proposals) == Miss.COVERS if proposals else None
-        new = [] if hits is None else _most_promising(proposals, hits, scaled(_PROMOTED))
-    return tried
+            return []
+        few = np.sort(self._rng.permutation(np.flatnonzero(missed))[: self._scaled(_PROBES)])
+        nearby = self._fresh(cut for at in chosen for cut in moved(self._grid, cuts[at]))
+        nearby = [nearby[at] for at in self._rng.permutation(len(nearby))]
+        own = self._fresh(self._own[at] for at in few)
+        if not (proposals := self._fresh([*own, *nearby])[: self._scaled(_PROPOSALS)]):
+            return []
+        hits = self._test([self._targets[at] for at in few], proposals) == Miss.COVERS
+        return _most_promising(proposals, hits, self._scaled(_PROMOTED))
+
+    def _scaled(self, count: int) -> int:
+        return max(round(count * self._effort**0.5), 1)
+
+    def _fresh(self, cuts: Iterable[Cut]) -> list[Cut]:
+        """The commonest first."""
+        distinct = (cut for cut, _ in Counter(cuts).most_common() if cut and cut not in self.tried)
+        return [cut for cut in distinct if self._kept.isdisjoint(cut)]
 
 
 def _most_promising(cuts: list[Cut], hits: Bools, count: int) -> list[Cut]:

@@ -42,18 +42,20 @@ class Arming:
         cuts = [coverage.cuts[at] for at in chosen]
         stored = self._store_orders(cuts, names)
         by_number = [coverage.covered(coverage.best(k)[0]) for k in range(1, len(chosen) + 1)]
-        branches = self._lookup.names.branches
-        stored.commit(
-            summarise(self._lookup, stored, dict(zip(names, cuts, strict=True)))
-            | {"by_number": by_number, "exact": exact, "cuts_tried": len(coverage.cuts)}
-            | {"extra_shed": self._options.extra_shed}
-            | {
-                "candidates": [
-                    {"name": name, "cut": [branches[b] for b in cut], **coverage.record(at)}
-                    for at, (name, cut) in enumerate((own or {}).items())
-                ]
-            }
-        )
+        branches, schemes = self._lookup.names.branches, dict(zip(names, cuts, strict=True))
+        summary, failed = summarise(self._lookup, stored, schemes), len(self._trials.failed)
+        summary |= {
+            "errors": max(summary["errors"], failed),
+            "by_number": by_number,
+            "exact": exact and not failed,
+            "cuts_tried": len(coverage.cuts),
+            "extra_shed": self._options.extra_shed,
+            "candidates": [
+                {"name": name, "cut": [branches[b] for b in cut], **coverage.record(at)}
+                for at, (name, cut) in enumerate((own or {}).items())
+            ],
+        }
+        stored.commit(summary)
 
     def _search(self) -> Coverage:
         """On a sample. If that is not the whole table, the best cuts are then tried in all."""
@@ -78,7 +80,7 @@ class Arming:
 
     def _try_everywhere(self, cuts: list[Cut]) -> Coverage:
         coverage, parts = Coverage(cuts), map(self._targets_in, self._store.blocks())
-        if cuts and self._targets:
+        if cuts:
             with self._meter(self._targets, f"trying {len(cuts)} cuts everywhere") as meter:
                 self._trials.stream(parts, cuts, meter, lambda _, *found: coverage.add(*found))
         return coverage
@@ -101,7 +103,7 @@ class Arming:
         def on_stored(returned: tuple[BlockIndex, list[Tried]]) -> None:
             write_block(stored, returned[0], in_hand.pop(returned[0]), returned[1])
 
-        with self._meter(max(self._targets, 1), "writing the orders") as meter:
+        with self._meter(self._targets, "writing the orders") as meter:
             self._session.run(blocks(meter), meter, on_stored)
         return stored
 

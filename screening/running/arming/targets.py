@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from screening.answers.lookup import Lookup
-from screening.questions.arming import NEEDED, REMEDY, coverable, failing
+from screening.questions.arming import NEEDED, REMEDY, coverable, failing, solved
 from screening.questions.survey import Survey
 from screening.table.schema import RECOMMENDED
 from screening.table.store import BlockIndex
 from solver.dynamics.results import Actions
 from solver.grid.equipment import Outage
 from solver.remedy.results import Cut, Goal
-from solver.results import Status
 
 _SAMPLE, _SAMPLE_LOADS = 1200, (24, 300)
 """The scenarios that the search works on, and the usual and the most load states among them."""
@@ -68,8 +67,7 @@ def targets_in(
     values = store.read_results([name for name in names if name in store.arrays], loads, outages)
     demand = store.read("demand_mw", loads) + 1j * store.read("demand_mvar", loads)
     demands = [row.tobytes() for row in demand]
-    solved = (values["status"] != Status.ERROR) & ~np.isnan(values["total_load_mw"])
-    for i, j in np.argwhere(solved).tolist():
+    for i, j in np.argwhere(solved(values)).tolist():
         load, column = loads.start + i, outages.start + j
         if only is not None and (load, column) not in only:
             continue
@@ -94,7 +92,7 @@ def _events(scenario: Scenario, row: dict[str, np.ndarray], extra_mw: float) -> 
             shed_mw=tuple((bus, float(shed_mw[bus])) for bus in _where(shed_mw > 0)),
         )
         lost_mw = _or_any(row["outcome_load_lost_mw"][*at, REMEDY])
-        lost_mw += float(np.nan_to_num(row["remedy_further_shed_mw"][at]))
+        lost_mw += _or_any(row["remedy_further_shed_mw"][at])
         goal = Goal(lost_mw + extra_mw, bool(row["remedy_violations"][at] == 0), hint)
         cut = _where(row["remedy_cut"][at] == 1)
         yield Target(scenario, goal, bool(coverable(row)[1][at]), cut, at, position)

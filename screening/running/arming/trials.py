@@ -12,6 +12,7 @@ from screening.running.arming.job import Task, Tried
 from screening.running.arming.targets import Target
 from screening.running.session import Session
 from screening.table.armed import Notebook, digest
+from solver.errors import log
 from solver.remedy.results import Cut, Miss
 
 _BATCH_WORK = 60_000
@@ -25,6 +26,8 @@ class Trials:
     def __init__(self, session: Session, notebook: Notebook, request: str, buses: int) -> None:
         self._session, self._notebook, self._request = session, notebook, request
         self._batch_trials = _BATCH_WORK / buses
+        self.failed: set[tuple[int, int]] = set()
+        """The scenarios in which a trial ended in an error."""
 
     def misses(self, targets: Sequence[Target], cuts: Sequence[Cut], meter: Meter) -> np.ndarray:
         """By target and cut."""
@@ -61,6 +64,11 @@ class Trials:
         def on_stored(returned: tuple[int, list[Tried]]) -> None:
             at, results = returned
             (note, targets), data = in_hand.pop(at), b"".join(each.misses for each in results)
+            for target, tried in zip(targets, results, strict=True):
+                if tried.error:
+                    if not self.failed:
+                        log.warning(f"cuts could not be tried in a scenario: {tried.error}")
+                    self.failed.add((target.scenario.load, target.scenario.column))
             if Miss.ERROR not in data:  # The next run tries those again.
                 self._notebook.write(note, data)
             hand_over(at, targets, data)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import screening
 from solver.errors import NoPlanError
 from solver.islanding.archive import Archive
-from solver.islanding.best import Atlas, Pool, every_plan, search
+from solver.islanding.atlas import Atlas, every_plan
+from solver.islanding.best import search
 from solver.islanding.bound import least_h
 from solver.islanding.diagram import build
 from solver.islanding.exact import Budget, prove
@@ -29,6 +30,7 @@ from solver.islanding.listing import all_plans, shortest_plans
 from solver.islanding.moves import neighbours
 from solver.islanding.ordering import Ordering, narrow_order
 from solver.islanding.paper import algorithm_1
+from solver.islanding.pool import Pool
 from solver.islanding.rules import breaches, obstacle
 from tests.oracles import islanding as oracle
 from tests.support import andes_file, case68, dataset, random_problem

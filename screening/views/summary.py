@@ -1,0 +1,71 @@
+"""A table's verdicts in words, for `screen`, `status` and the report."""
+
+from typing import Any, NamedTuple
+
+from screening.views.text import count
+
+_EVENTS = {
+    "no_split_needed": ("fine", "need no split"),
+    "remedied": ("act", "are saved by a remedy"),
+    "no_remedy": ("bad", "have NO REMEDY"),
+    "unknown": ("missing", "are UNKNOWN: the simulation could not finish"),
+}
+
+
+class Line(NamedTuple):
+    amount: int
+    text: str
+    tone: str
+    """How the report colours it."""
+    remark: str = ""
+
+
+def summary(state: dict[str, Any]) -> dict[str, list[Line]]:
+    """By title. A bad verdict is listed even where nothing has it, since that is worth knowing."""
+    groups, plans = {}, _plans(state["plans"])
+    scenarios = count(sum(line.amount for line in plans), "scenario")
+    if events := sum(state.get("events", {}).values()):
+        groups[f"In time, of {count(events, 'event')}"] = _events(state)
+    if any(line.amount for line in plans):
+        groups[f"If a split is ordered, in the steady state of {scenarios}"] = plans
+    return {
+        title: [line for line in lines if line.amount or line.tone == "bad"]
+        for title, lines in groups.items()
+    }
+
+
+def notes(state: dict[str, Any]) -> list[str]:
+    found, lost = [], state["lost_before"]
+    if lost["scenarios"]:
+        lose = count(lost["scenarios"], "scenario loses", "scenarios lose")
+        found.append(f"{lose} load before any split, up to {lost['most_mw']:,.1f} MW.")
+    if collapsed := state["counts"]["collapse"]:
+        collapse = count(collapsed, "scenario collapses", "scenarios collapse")
+        found.append(f"{collapse}; plans there start from the state before the outage.")
+    if "events" not in state:
+        found.append("No fault was simulated; --clearing finds which of them need a split.")
+    return found
+
+
+def _events(state: dict[str, Any]) -> list[Line]:
+    lines = []
+    for verdict, (tone, text) in _EVENTS.items():
+        caveats = {
+            "lose load": state["events_losing_load"][verdict],
+            "end NOT SECURE": state["events_not_secure"][verdict],
+        }
+        remark = ", ".join(f"{amount:,} {what}" for what, amount in caveats.items() if amount)
+        lines.append(Line(state["events"][verdict], text, tone, remark))
+    return lines
+
+
+def _plans(plans: dict[str, int]) -> list[Line]:
+    missing = Line(plans["no_plan"], "have NO PLAN", "missing")
+    if "not_checked" in plans:
+        return [Line(plans["not_checked"], "have plans that were not checked", "neutral"), missing]
+    losing = plans["secure_with_loss"]
+    return [
+        Line(plans["secure"], "are secure", "fine", f"{losing:,} lose load" if losing else ""),
+        Line(plans["not_secure"], "are NOT SECURE", "bad"),
+        missing,
+    ]
