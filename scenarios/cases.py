@@ -40,7 +40,8 @@ def load_case(
             data = _MACHINE_DATA / f"{case}.csv"
     else:
         grid = _read(Path(case))
-    grid = replace(grid, notes=(*grid.notes, *check_balance(grid)))
+    if isinstance(case, Mapping) or case not in bundled_cases():  # Those cannot be misread.
+        grid = replace(grid, notes=(*grid.notes, *check_balance(grid)))
     if frequency_hz is not None:
         grid = replace(grid, frequency_hz=frequency_hz)
     if data is None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cluster.job import Failure
+from screening.running.arming.job import ArmingJob
 from screening.running.job import StudyJob
 
 
@@ -49,3 +50,8 @@ class FailsOnOutage5(StudyJob):
         if item % len(self.study.outages) == 5:
             raise ArithmeticError("planted")
         return super().compute(shared, item)
+
+
+class FailsToTry(ArmingJob):
+    def compute(self, shared, item):
+        raise ArithmeticError("planted")

@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
+import pytest
 import xarray
 
 from scenarios.cases import load_case
@@ -73,6 +74,18 @@ def dataset(table):
 
 def assert_same_results(table, other):
     xarray.testing.assert_equal(dataset(table), dataset(other))
+
+
+def assert_contains(ours, expected):
+    """Later releases may add keys."""
+    if isinstance(expected, dict):
+        for key in expected:
+            assert_contains(ours[key], expected[key])
+    elif isinstance(expected, list):
+        for pair in zip(ours, expected, strict=True):
+            assert_contains(*pair)
+    else:
+        assert ours == (pytest.approx(expected) if isinstance(expected, float) else expected)
 
 
 def demand_of(grid, load=1.0):

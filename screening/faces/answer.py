@@ -31,14 +31,14 @@ class Answer(AnswerData):
         return winners(self.plans)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw to a PNG, SVG or PDF file: the only plan, or else the recommended or the first."""
+        """Draw to a PNG, SVG or PDF file: the only plan, or else the scheme or the recommended."""
         from screening.views.plot import plot  # Matplotlib is slow to load.
 
         names, outage = self._source
         plot(self, names, outage, path)
 
     def export(self, out: str | os.PathLike[str]) -> None:
-        """Write its scheme, the plan that `plot` draws and its remedies to a PSS/E `.con` file."""
+        """Write its scheme, its only or recommended plan, and its remedies to a `.con` file."""
         con.write_con(con.of_answer(self, self._source[0]), self._source[0], out)
 
     def __str__(self) -> str:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable
 from copy import copy
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from screening.errors import DamageError, InputError
 
@@ -59,10 +59,8 @@ class Archive:
         vars(inner)["_folder"] = f"{self._folder}{folder}/"
         return inner
 
-    def for_zarr(self) -> Any:
-        from zarr.storage import StorePath, ZipStore
-
-        return StorePath(ZipStore(self.address, mode="r"), self._folder)
+    def for_zarr(self) -> str:
+        return f"zip://{self._folder}::{self.address}"
 
     def _refuse(self, *_: object) -> NoReturn:
         raise InputError(f"{self.given} is a zip file, which can only be read; unzip it first")

@@ -33,7 +33,10 @@ def coverage(found: Record) -> list[str]:
         f"{count(armed, 'scheme covers', 'schemes cover')} "
         f"{share(found['covered'], found['coverable'])} scenarios that have a secure plan"
     ]
-    if others := found["total"] - found["coverable"]:
+    if not found["coverable"]:
+        secure = share(found["also_covered"], found["total"])
+        texts = [f"no scenario has a secure plan of its own; a scheme is secure in {secure}"]
+    elif others := found["total"] - found["coverable"]:
         texts.append(f"{others:,} more have none; a scheme is secure in {found['also_covered']:,}")
     if events and events["total"]:
         texts.append(
@@ -73,7 +76,9 @@ def _scheme(scheme: Record, found: Record) -> list[str]:
 
 def merits(scheme: Record, found: Record) -> list[str]:
     texts = []
-    for suffix, kind in (("", "scenario"), ("_events", "event"))[: 2 if found["events"] else 1]:
+    for suffix, kind, totals in (("", "scenario", found), ("_events", "event", found["events"])):
+        if not (totals and totals["coverable"]):
+            continue
         covers, adds = scheme[f"covers{suffix}"], scheme[f"adds{suffix}"]
         text = f"Covers {count(covers, kind)}" + ("" if adds == covers else f", and adds {adds:,}")
         if worst := scheme[f"worst{suffix}"]:

@@ -36,7 +36,8 @@ _NARROWEST = 40
 class _Piece(NamedTuple):
     rank: int
     lines: list[str]
-    is_event: bool = False
+    series: str = ""
+    """Once a piece has no room, nor have the later ones of its series."""
 
 
 def brief(answer: AnswerData, width: int, height: int) -> str:
@@ -44,24 +45,24 @@ def brief(answer: AnswerData, width: int, height: int) -> str:
     with wrapped_at(width := min(max(width, _NARROWEST), WIDTH)):
         pieces = [_Piece(_ALWAYS, _heading(answer)), *_events(answer), *_plans(answer)]
         shown = _that_fit(pieces, width, height - 2)
-        hidden = sum(piece.is_event for piece in pieces) - sum(piece.is_event for piece in shown)
+        hidden = len(answer.events) - sum(piece.series == "events" for piece in shown)
         rest = "the coherent groups, each island's buses and every plan"
         if hidden:
-            rest = f"{count(hidden, 'more event')}, none of them worse, and every plan"
+            rest = f"{count(hidden, 'milder event')}, and every plan"
         footer = ["", *wrap(f"--full adds {rest}.")] if answer.plans or hidden else []
     return "\n".join([*(line for piece in shown for line in piece.lines), *footer])
 
 
 def _that_fit(pieces: list[_Piece], width: int, room: int) -> list[_Piece]:
-    chosen, events_end = [], False
+    chosen, ended = [], set()
     for at in sorted(range(len(pieces)), key=lambda at: pieces[at].rank):
-        rank, lines, is_event = pieces[at]
+        rank, lines, series = pieces[at]
         fits = len(lines) <= room and all(len(line) <= width for line in lines)
-        if rank == _ALWAYS or (fits and not (is_event and events_end)):
+        if rank == _ALWAYS or (fits and series not in ended):
             chosen.append(at)
             room -= len(lines)
-        elif is_event:
-            events_end = True  # A milder event must not stand in for a worse one.
+        elif series:
+            ended.add(series)
     return [pieces[at] for at in sorted(chosen)]
 
 
@@ -82,7 +83,7 @@ def _events(answer: AnswerData) -> Iterator[_Piece]:
     if answer.clearing_s and not answer.events:
         yield _Piece(_ALWAYS, ["", events.NO_EVENT])
     for at, event in enumerate(events.worst_first(answer)):
-        yield _Piece(_NEXT if at else _ALWAYS, ["", *_event(event, answer)], is_event=True)
+        yield _Piece(_NEXT if at else _ALWAYS, ["", *_event(event, answer)], "events")
         if not at and (remedy := event.scheme or event.remedy):
             yield _Piece(_IF_ROOM, named_buses(remedy, answer.bus_names))
 
@@ -103,34 +104,42 @@ def _event(event: Event, answer: AnswerData) -> list[str]:
 
 
 def _plans(answer: AnswerData) -> Iterator[_Piece]:
-    own, plan = answer.scheme and answer.scheme.name == OWN_CUT, answer.foremost
-    if answer.clearing_s and not own:
-        if plan and answer.events:
-            yield _Piece(_USEFUL, ["", *_in_a_line(plan, "In the steady state alone: ")])
-        return
-    if answer.scheme and len(answer.plans) != 1:
-        plan = answer.scheme
-    elif answer.armed and answer.recommended and not answer.scheme:
-        yield _Piece(_ALWAYS, ["", order.NOT_COVERED])
-    if plan:
+    scheme, recommended = answer.scheme, answer.recommended
+    if scheme and scheme.name == OWN_CUT:
+        yield from _order(scheme, answer.bus_names)
+        if recommended:
+            yield _Piece(_ALWAYS, ["", _title(recommended), *_steps(recommended)])
+            yield _Piece(_NEXT, ["", *order.side_by_side([scheme, recommended])])
+    elif answer.clearing_s:
+        if answer.events and (plan := scheme or answer.foremost):
+            yield _Piece(_USEFUL, ["", *_in_a_line(plan)])
+    elif plan := scheme or recommended or answer.foremost:
+        if answer.armed and not scheme:
+            yield _Piece(_ALWAYS, ["", order.NOT_COVERED])
         yield from _order(plan, answer.bus_names)
-    for other in filter(None, (answer.scheme, answer.recommended)):
-        if other is not plan and (own or other is answer.scheme or plan is not answer.scheme):
-            yield _Piece(_ALWAYS if own else _NEXT, ["", *_in_a_line(other)])
-    if own and answer.scheme and answer.recommended:
-        yield _Piece(_NEXT, ["", *order.side_by_side([answer.scheme, answer.recommended])])
-    if plan is answer.recommended and answer.would_help:
-        yield _Piece(_NEXT, ["", *order.advice(answer)])
+        if len(answer.plans) == 1 and (only := answer.plans[0]) is not plan:
+            yield from _order(only, answer.bus_names)
+        yield from _advice([] if scheme else answer.would_help)
+
+
+def _advice(items: list[str]) -> Iterator[_Piece]:
+    for at, each in enumerate(items):
+        lead = [] if at else ["", "What may help:"]
+        yield _Piece(_IF_ROOM if at else _NEXT, lead + wrap(f"- {each}", "  "), "advice")
+
+
+def _steps(plan: Plan) -> list[str]:
+    return numbered(plan_steps(plan, brief=True))
 
 
 def _title(plan: Plan) -> str:
     return f"{title_of(plan)}: {verdict(plan.secure) if plan.checks else 'not checked'}"
 
 
-def _in_a_line(plan: Plan, lead: str = "") -> list[str]:
+def _in_a_line(plan: Plan) -> list[str]:
     opens = count(len(plan.cut), "branch", "branches")
     shed = f" and sheds {plan.load_shed_mw:,.1f} MW" if plan.load_shed_mw else ""
-    return wrap(f"{lead}{_title(plan)}; it opens {opens}{shed}")
+    return wrap(f"In the steady state alone: {_title(plan)}; it opens {opens}{shed}")
 
 
 def _order(plan: Plan, bus_names: dict[int, str]) -> Iterator[_Piece]:
@@ -139,7 +148,7 @@ def _order(plan: Plan, bus_names: dict[int, str]) -> Iterator[_Piece]:
         lines += wrap(order.LEAST_BAD, "  ")
     if len(against) > _MOST_OBJECTIONS + 1:
         against[_MOST_OBJECTIONS:] = [f"and {len(against) - _MOST_OBJECTIONS} more reasons"]
-    yield _Piece(_ALWAYS, lines + alerts(against) + numbered(plan_steps(plan, brief=True)))
+    yield _Piece(_ALWAYS, lines + alerts(against) + _steps(plan))
     yield _Piece(_IF_ROOM, named_buses(plan, bus_names))
     if plan.parted:
         yield _Piece(_ALWAYS, alerts([f"it {parted(plan)}"]))

@@ -47,7 +47,7 @@ def positions(grid: Grid) -> Floats:
 def clear_places(anchors: Floats, segments: Floats, box: Floats) -> Floats:
     """For a label of size `box` at each anchor, the nearest place that hides no other label, no
     anchor and no segment; or failing that, the fewest."""
-    along = np.linspace(0, 1, 25)[:, None, None]
+    along = np.linspace(0, 1, 100)[:, None, None]
     marks = np.concatenate([anchors, *(segments[:, 0] * (1 - along) + segments[:, 1] * along)])
     turns = np.exp(2j * np.pi * np.arange(12) / 12)
     rings = np.outer(np.arange(1, 7, 0.75), turns).ravel()

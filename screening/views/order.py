@@ -33,7 +33,7 @@ NOT_COVERED = "No armed scheme covers this scenario."
 
 
 def switching_order(answer: AnswerData) -> str:
-    """Programs read this text, so its lines stay as they are."""
+    """Programs read this text, so its lines stay as they are, and new ones go at the end."""
     sections = [_lead(answer)]
     if answer.scheme:
         sections.append(_order(answer.scheme, answer.bus_names))
@@ -43,12 +43,11 @@ def switching_order(answer: AnswerData) -> str:
         sections.append(_order(answer.recommended, answer.bus_names))
     if answer.scheme and answer.recommended:
         sections.append(side_by_side([answer.scheme, answer.recommended]))
-    sections.append(advice(answer))
     if len(answer.plans) == 1:
         sections.append(_order(answer.plans[0], answer.bus_names))
     if answer.plans:
         sections.append(_comparison(answer.plans))
-    return "\n".join(paragraphs(sections))
+    return "\n".join(paragraphs([*sections, _advice(answer)]))
 
 
 def trade_off(answer: AnswerData) -> str:
@@ -106,7 +105,7 @@ def _scenario(answer: AnswerData) -> list[str]:
     return lines
 
 
-def advice(answer: AnswerData) -> list[str]:
+def _advice(answer: AnswerData) -> list[str]:
     items = [line for each in answer.would_help for line in wrap(f"- {each}", "  ")]
     return ["What may help:", *items] if items else []
 

@@ -25,7 +25,7 @@ _CALLOUT_PT = 9
 
 def plot(answer: AnswerData, names: Names, outage: Outage, out: str | os.PathLike[str]) -> None:
     path, grid = check_output(out, PICTURES), names.grid
-    plan = answer.foremost
+    plan = answer.scheme if answer.scheme and len(answer.plans) != 1 else answer.foremost
     island = names.island_of_buses(plan.islands if plan else [])
     colours = np.array([palette.island(k) if k >= 0 else palette.DETACHED for k in island])
     cut = np.isin(names.branches, plan.cut if plan else [])
@@ -146,7 +146,7 @@ def _title(answer: AnswerData, plan: Plan | None, width: int) -> str:
     else:
         many = count(len(plan.cut), "branch", "branches")
         judged = "" if plan.secure is None else f" ({verdict(plan.secure)})"
-        judged += "" if plan.admissible else " (not admissible)"
+        judged += "" if plan.admissible or plan.name else " (not admissible)"
         shed = f"; shed {plan.load_shed_mw:,.1f} MW" if plan.load_shed_mw else ""
         opens = ", ".join(plan.cut) if len(plan.cut) <= 10 else many
         lines += [f"{title_of(plan)}{judged}: open {opens}{shed}", capital(parted(plan))]

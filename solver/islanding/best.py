@@ -24,15 +24,15 @@ class _Heat(NamedTuple):
 
 
 _HOT, _WARM, _COOL = _Heat(0.5, 0.15, 1.0), _Heat(0.02, 0.0007, 0.03), _Heat(0.007, 0.0007, 10.0)
-_PROVABLE = 1e9
+_PROVABLE = 1e11
 """With no more plans than this, a proof is within reach and is worth waiting for."""
-_TO_PROVE, _TO_BOUND, _TO_REFINE = 5_000_000, 15_000, 2_000
-"""Steps for each ξ at an effort of 1: where it is; where it is not; and of those, under 1%."""
+_TO_PROVE, _TO_BOUND = 50_000_000, 28_000
+"""Steps for each ξ at an effort of 1: where it is, and where it is not."""
 _STEPS = 4000
 """In one run of annealing at an effort of 1, on a graph of a hundred nodes."""
 _LOOSE = 0.04
 """Where the diagram leaves a wider gap, annealing may find a better plan."""
-_HEAD_START = 0.3
+_HEAD_START = 0.2
 """The length of the run that comes before a search of the diagram."""
 _RUGGED = 0.3
 """A hot run is needed where a typical move changes J by this share."""
@@ -62,9 +62,9 @@ def search(
 def _budget(atlas: Atlas, effort: float) -> Budget:
     if atlas.plans <= _PROVABLE:
         steps = int(_TO_PROVE * effort) + 1
-        return Budget(steps=steps, to_refine=steps, to_prove=steps)
+        return Budget(steps=steps, to_refine=steps)
     more = int(_TO_BOUND * max(effort - 1, 0))
-    return Budget(steps=int(_TO_BOUND * effort) + 1, to_refine=_TO_REFINE + more, to_prove=more)
+    return Budget(steps=int(_TO_BOUND * effort) + 1, to_refine=more)
 
 
 def steps_for(graph: Graph, effort: float) -> int:

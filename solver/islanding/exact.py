@@ -12,18 +12,17 @@ from solver.islanding.graph import BUSES, NET_LOAD, Graph
 from solver.islanding.relaxation import amounts_of, ranges_of, relax, thinned
 
 PROVED = 1e-11
-_TOLERANCES = (0.14, 0.035, 0.009, 0.0035, PROVED)
+_COARSE, _FINE = (0.14, 0.035, 0.0095), (0.0035, PROVED)
 """Each descent proves a gap of one of these. The last to finish gives the bound."""
 _WORTH_ANOTHER = 0.3
 """The diagram is thinned again for as long as that leaves less than this share of it."""
 
 
 class Budget(NamedTuple):
-    """Steps for each ξ: in all; of those, once the gap is under 1%; and for the proof itself."""
+    """Steps for each ξ: in all; and of those, for each descent once the gap is under 1%."""
 
     steps: int
     to_refine: int
-    to_prove: int
 
 
 def prove(graph: Graph, diagram: Diagram, xi: Floats, archive: Archive, budget: Budget) -> Floats:
@@ -63,10 +62,8 @@ class _Proof:
     def run(self, known: float, budget: Budget) -> float:
         self._bound, thinned_at, steps = known, np.nan, budget.steps
         self._relax()
-        most = (*[budget.steps] * 3, budget.to_refine, budget.to_prove)
-        for tolerance, most_steps in zip(_TOLERANCES, most, strict=True):
-            if not most_steps:
-                break
+        for tolerance in _COARSE + _FINE if budget.to_refine else _COARSE:
+            most_steps = budget.to_refine if tolerance in _FINE else steps
             if self._bound < self._cutoff(tolerance) and self._cutoff(PROVED) != thinned_at:
                 self._thin(tolerance)
                 thinned_at = self._cutoff(PROVED)

@@ -57,7 +57,9 @@ def main(folder):
             "annealing alone": np.median(annealed / least - 1, axis=0),
         }
         for label, shares in figures.items():
-            rows.append([f"{name}, {ms:.0f} ms", label, *(f"{s + 1e-9:.1%}" for s in shares)])
+            rows.append(
+                [f"{name}, {ms:.0f} ms", label, *(f"{round(s, 3) + 0.0:.1%}" for s in shares)]
+            )
     measure.table(["case", "", *(f"{xi:g}" for xi in Settings().xi)], rows)
 
 

@@ -46,7 +46,8 @@ def stage_seconds(name, sample, yardstick=runpf_seconds, **options):
     network, settings = Network(study.grid), study.settings
     load = dispatch_load(network, study.loads[0].demand_mva(study.grid), settings)
     outages = [study.outages[i * len(study.outages) // sample] for i in range(sample)]
-    solve(network, load, outages[0], settings)
+    for outage in outages[:: sample // 12]:  # Some kernels load only when they are needed.
+        solve(network, load, outage, settings)
     stopwatch.seconds.clear()
     total, yardsticks = 0.0, []
     for part in range(3):

@@ -74,10 +74,10 @@ def main(folder):
 
     n2 = "case118", "--outages", "n-2", *measure.PAPER_ONLY
     paper = measure.flows_a_scenario(folder / "paper", 3 * N2, *n2)
-    default = measure.flows_a_scenario(folder / "default", 6 * 187, "case118", "--random-loads", 1)
+    default = measure.flows_a_scenario(folder / "default", 24 * 187, "case118", "--random-loads", 7)
     measure.table(
         ["whole command, one worker", "PYPOWER flows a scenario", "ms"],
-        [["`paper`, N-2 at 3 loads", *paper], ["every default, N-1 at 6 loads", *default]],
+        [["`paper`, N-2 at 3 loads", *paper], ["every default, N-1 at 24 loads", *default]],
     )
     measure.table(
         ["measure", "value"],

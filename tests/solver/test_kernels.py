@@ -6,7 +6,7 @@ import sys
 import numba
 
 import screening
-from tests.support import QUICK_FLAGS, copy_of_source, run, with_environment
+from tests.support import QUICK_FLAGS, ROOT, copy_of_source, run, with_environment
 
 
 def test_a_change_to_a_step_reaches_cached_kernels_in_other_files(tmp_path):
@@ -50,6 +50,13 @@ def test_it_runs_where_neither_the_installation_nor_home_can_hold_a_cache(tmp_pa
 
 def test_each_kernel_compiles_for_one_signature():
     """A second would cost compile time, and workers that start together could mix up its cache."""
+    script = "from tests.solver.test_kernels import compiled_twice; print(compiled_twice())"
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout == "[]\n", done.stderr
+
+
+def compiled_twice():
+    """In a process of its own, since other tests call kernels with arrays of their own."""
     for case in ("case39", "case118"):
         screening.plan(case, outage="1-2", max_cut=12, together=[3, 4], keep_transformers=True)
         screening.plan(case, dispatch="case", coherency="terminal", verify="none")
@@ -63,4 +70,5 @@ def test_each_kernel_compiles_for_one_signature():
         if isinstance(each, numba.core.dispatcher.Dispatcher)
     }
     cached = [each for each in kernels if not each.targetoptions.get("no_cpython_wrapper")]
-    assert len(cached) > 10 and [each for each in cached if len(each.signatures) > 1] == []
+    assert len(cached) > 10
+    return [each for each in cached if len(each.signatures) > 1]

@@ -32,7 +32,7 @@ def lost_mw(part: Part) -> np.ndarray:
 
 def tones(part: Part) -> np.ndarray:
     """By scenario, an index into `TONES`."""
-    loses = lost_mw(part) >= SOME_MW
+    loses = (lost_mw(part) >= SOME_MW) | (part["status"] == Status.COLLAPSE)
     if "verdict" in part:
         verdict = part["verdict"]
         unsolved = (verdict < 0) & (part["status"] >= Status.NO_PLAN)
@@ -57,7 +57,7 @@ def key(in_time: bool, checked: bool) -> list[tuple[str, str]]:
         return [
             ("fine", "✓ no split needed"),
             ("costly", "no split, but MW lost or ! a limit broken"),
-            ("act", "saved: the deadline, s"),
+            ("act", "saved: its deadline, and MW lost"),
             ("bad", "✕ no remedy"),
             ("missing", "? unknown"),
         ]
@@ -91,9 +91,10 @@ def _cell(record: dict[str, Any], tone: int, lost: float) -> str:
         {_FINE: "✓", _NEUTRAL: "·", _BAD: "✕"}.get(tone, ""),
         f"{event['latest_s']:.2f}\xa0s" if tone == _ACT else "",
         "!" if event.get("violations") else "",
-        f"{lost:,.{0 if lost >= 1 else 1}f}\xa0MW" if lost >= SOME_MW else "",
     ]
-    return " ".join(filter(None, marks))
+    amount = f"{lost:,.{0 if lost >= 1 else 1}f}\xa0MW" if lost >= SOME_MW else ""
+    gap = "\n" if tone == _ACT else " "
+    return gap.join(filter(None, [" ".join(filter(None, marks)), amount]))
 
 
 def header(in_time: bool) -> list[str]:

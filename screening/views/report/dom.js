@@ -39,7 +39,10 @@ function tabs(id, items, chosen, choose) {
   byId(id).replaceChildren(...buttons);
 }
 
+// A browser would break 16-17 at its hyphen.
+const wholeWords = (text) => text.split(/( )/).map((word) => (word === " " ? word : chip(word, { class: "whole" })));
+
 function showOrder(id, title, { alerts, steps, notes }) {
-  const list = html("ol", {}, ...steps.map((step) => html("li", {}, step)));
+  const list = html("ol", {}, ...steps.map((step) => html("li", {}, ...wholeWords(step))));
   byId(id).replaceChildren(html("h3", {}, title), list, ...paragraphs(alerts, "alert"), ...paragraphs(notes));
 }

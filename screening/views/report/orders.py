@@ -8,6 +8,7 @@ import numpy as np
 
 from screening.answers.data import AnswerData, Event, Plan, Remedy
 from screening.answers.lookup import Lookup
+from screening.answers.plain import SOME_MW
 from screening.questions.survey import Survey
 from screening.views import events, order, steps
 from screening.views.outcome import fate, fault_of, remarks
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from screening.views.report.swings import Swings
 
 View = dict[str, Any]
-_EVENT_TONES = {"no_split_needed": "fine", "remedied": "act", "no_remedy": "bad"}
 
 
 class Orders:
@@ -105,7 +105,7 @@ class Orders:
     def _event(self, place: Place, event: Event, answer: AnswerData) -> list[View]:
         """With its armed scheme, if it has one; and with its own remedy, if that is another."""
         remedies: list[Remedy | None] = [event.scheme] if event.scheme else []
-        if not (event.scheme and event.remedy and _same(event.scheme, event.remedy)):
+        if not event.scheme or (event.remedy and not _same(event.scheme, event.remedy)):
             remedies.append(event.remedy)
         return [self._response(place, event, remedy, answer) for remedy in remedies]
 
@@ -117,13 +117,14 @@ class Orders:
         if remedy:
             outcome, alerts = remedy.outcome, events.remedy_caveats(remedy)
             notes.insert(0, events.remedy_result(remedy))
-        if remedy and event.scheme:
-            tab += f": scheme {remedy.name}" if remedy.name else ": own remedy"
+        by = remedy.name if remedy else None
+        if event.scheme:
+            tab += f": scheme {by}" if by else ": own remedy"
         cut, tripped = (remedy.cut, remedy.tripped) if remedy else ([], [])
         return {
             "tab": tab,
-            "tone": _EVENT_TONES.get(event.verdict, "missing"),
-            "title": events.headline(event, remedy),
+            "tone": _tone(event),
+            "title": events.headline(event, remedy) + (f", by scheme {by}" if by else ""),
             "alerts": [*map(capital, alerts)],
             "steps": events.remedy_steps(remedy) if remedy else [],
             "notes": [*notes, *filter(None, [events.without_scheme(event, answer)])],
@@ -146,6 +147,13 @@ class Orders:
             "cut": opened.branches,
             "tripped": self._names.grid.generators.bus[list(opened.generators)].tolist(),
         }
+
+
+def _tone(event: Event) -> str:
+    if event.verdict == "no_split_needed":
+        is_costly = event.violations or (event.unaided.load_lost_mw or 0) >= SOME_MW
+        return "costly" if is_costly else "fine"
+    return {"remedied": "act", "no_remedy": "bad"}.get(event.verdict, "missing")
 
 
 def _same(one: Remedy, other: Remedy) -> bool:

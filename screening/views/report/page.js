@@ -12,11 +12,11 @@ function showSummary() {
 
 function showOverview() {
   const [loads, outages] = data.shape, whole = data.loads.length === loads && data.outages.length === outages;
+  const some = (shown, all, what) => (shown < all ? `only the worst ${number(shown)} of ${number(all)} ${what}s` : `every ${what}`);
   const scope = whole
     ? "Every scenario, worst outage first. Choose one."
-    : `Showing only the worst ${number(data.outages.length)} of ${number(outages)} outages, at the worst ` +
-      `${number(data.loads.length)} of ${number(loads)} load states. Query the table for the rest.`;
-  byId("scope").textContent = `${scope} Each cell is ${data.inTime ? "the worst event" : `of the ${data.subject}`}, with all the load lost.`;
+    : `Showing ${some(data.outages.length, outages, "outage")}, at ${some(data.loads.length, loads, "load state")}. Query the table for the rest.`;
+  byId("scope").textContent = `${scope} Cells show ${data.inTime ? "the worst event with its own remedy" : `the ${data.subject}`}.`;
   byId("key").append(...keyChips());
   if (Object.values(data.scenarios).some(({ cell }) => cell.includes("↯"))) byId("key").append(chip("↯ collapse", {}));
   document.querySelector("main").classList.toggle("many-loads", data.loads.length > 4);
@@ -24,7 +24,7 @@ function showOverview() {
     const keys = data.loads.map(([load]) => `${load},${outage}`), name = data.scenarios[keys[0]].outage;
     const cells = keys.map((key) => {
       const { tone, cell, load } = data.scenarios[key];
-      const button = html("button", { class: tone, "data-key": key, title: `${name} at load ${load}` }, cell);
+      const button = html("button", { class: tone, "data-key": key, "data-load": load, title: `${name} at load ${load}` }, cell);
       button.onclick = () => (byId("overview-section").offsetTop === byId("scenario-section").offsetTop ? choose(key) : visit(key));
       return html("td", {}, button);
     });
@@ -55,6 +55,7 @@ function showSchemes() {
     const [name, count] = [`${schemes} scheme${schemes > 1 ? "s" : ""}`, `${number(covered)} of ${number(coverable)}`].map((text) => chip(text, {}));
     byId("bars").append(html("div", { class: "bar" }, name, html("div", { class: "track fine" }, filled), count));
   }
+  byId("uncovered").hidden = !uncovered.length;
   byId("uncovered").append(...paragraphs(uncovered));
 }
 
@@ -73,7 +74,14 @@ function showMethods() {
   for (const method of new Set(data.methods.map((m) => m.method))) byId("method-key").append(chip(`${METHODS[method]} ${method}`, {}));
 }
 
+function fitOverview() {
+  const table = byId("overview"), box = table.parentElement;
+  table.classList.remove("wrapped");
+  table.classList.toggle("wrapped", box.scrollWidth > box.clientWidth);
+}
+
 function draw() {
+  fitOverview();
   const means = data.methods.filter((m) => m.imbalance_mw !== null);
   drawTradeOff(byId("tradeoff-mean"), means.map((m) => [m.method, m.imbalance_mw, m.noncoherency, m.xi]));
   if (data.timeline) drawTimeline(byId("timeline"), data.timeline, visit);

@@ -84,7 +84,7 @@ def _schemes(lookup: Lookup, orders: Orders) -> dict[str, Any] | None:
         return None
     kinds = {"scenarios": (found, "covered"), "events": (found["events"], "events_covered")}
     return {
-        "coverage": [*arming.coverage(found), *map(capital, arming.failures(found))],
+        "coverage": [*map(capital, [*arming.coverage(found), *arming.failures(found)])],
         "criterion": arming.criterion(found),
         "bars": [
             {"kind": kind, "schemes": k, "covered": each[key], "coverable": totals["coverable"]}

@@ -16,10 +16,12 @@ from scenarios.names import Names
 from scenarios.readers.outage_lists import read_outages
 from screening import InputError
 from screening.running.arming.trials import Trials
+from screening.running.session import Session
 from solver.grid.equipment import Outage
+from tests.faults import FailsToTry
 from tests.oracles import flow
 from tests.screening.table.test_damage import files, harm
-from tests.support import INPUTS, QUICK, dataset, run
+from tests.support import INPUTS, QUICK, ROOT, dataset, ring, run
 
 QUIET = {"workers": 1, "progress": False}
 OWN = {
@@ -247,3 +249,25 @@ def test_what_cannot_be_armed_is_refused(table39, tmp_path, write):
     ]:
         with pytest.raises(InputError, match=cause):
             screening.arm(table, **options)
+
+
+def test_a_trial_that_fails_is_an_error_and_not_a_miss(tmp_path, caplog):
+    screening.screen("case39", tmp_path / "t", outages="none,4-5", loads=1.0, **QUIET)
+    host = Session.host
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Session, "host", lambda self, job: host(self, FailsToTry(**vars(job))))
+        patch.setenv("PYTHONPATH", str(ROOT))
+        found = screening.arm(tmp_path / "t", **QUIET)
+    assert (found["errors"], found["exact"]) == (2, False) and "planted" in caplog.text
+    found = screening.arm(tmp_path / "t", **QUIET)
+    assert (found["errors"], found["covered"]) == (0, 2)
+
+
+def test_a_table_with_no_operating_point_is_refused(tmp_path):
+    case = ring()
+    case["branch"][:, 3] *= 1e3
+    case["bus"][:, 5], case["gen"][:, 9] = 500, 140
+    table = screening.screen(case, tmp_path / "t", outages="none", loads=1.0, **QUIET)
+    assert table.query().total_load_mw is None
+    with pytest.raises(InputError, match="has an operating point"):
+        screening.arm(table.path)

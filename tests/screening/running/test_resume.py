@@ -7,12 +7,14 @@ import resource
 import shutil
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import pytest
 
 import screening
-from screening import InputError
+from screening import InputError, IslandingError
 from screening.table import claim
 from screening.table.location import locate
 from tests.faults import FailsOnOutage5
@@ -211,6 +213,28 @@ def test_a_claim_from_another_host_counts_only_while_it_beats(tmp_path, monkeypa
     location.write(first.key, json.dumps(left_behind | {"host": "node-7"}).encode())
     with claim.Claim(location) as second:
         assert location.entries() == [second.key]
+
+
+def test_a_run_that_waits_on_a_dead_claim_does_not_look_dead_itself(tmp_path, monkeypatch):
+    monkeypatch.setattr(claim, "SILENCE_S", 0.8)
+    monkeypatch.setattr(claim, "HEARTBEAT_S", 0.1)
+    monkeypatch.setattr(claim, "_is_local", lambda _: False)
+    location, holders, most = locate(tmp_path), [], []
+    for key in ("0", "00"):
+        dead = {"host": "node-7", "pid": 1, "time": time.time()}
+        location.write(claim.CLAIM + key, json.dumps(dead).encode())
+
+    def hold(after_s):
+        time.sleep(after_s)
+        with suppress(IslandingError), claim.Claim(location):
+            holders.append(after_s)
+            most.append(len(holders))
+            time.sleep(1.5)
+            holders.remove(after_s)
+
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(hold, (0.0, 0.1)))
+    assert most == [1]
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The plot, and the report in a real browser."""
 
 import shutil
+from datetime import datetime, timedelta
 
 import matplotlib.image
 import numpy as np
@@ -9,8 +10,18 @@ from matplotlib.colors import to_rgb
 from playwright.sync_api import sync_playwright
 
 import screening
-from screening.views import palette, report
-from tests.support import QUICK
+from screening.views import palette
+from screening.views.layout import clear_places
+from screening.views.report import selection, swings
+from tests.support import QUICK, matpower_file
+
+DESK, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
+QUIET = {"workers": 1, "progress": False}
+CLIPPED = """() => [...document.querySelectorAll("body, section, .scroll, td, th, p, button")]
+    .filter((each) => each.clientWidth && each.scrollWidth > each.clientWidth + 1)
+    .map((each) => `${each.tagName} ${each.id} ${each.textContent.slice(0, 40)}`)"""
+BOXES = """all => all.map((each) => each.getBoundingClientRect())
+    .map((box) => [box.left, box.top, box.right, box.bottom])"""
 
 
 def test_the_plot_has_each_islands_colour_and_every_label(table39, tmp_path):
@@ -48,6 +59,7 @@ def show(browser, tmp_path):
 
     def show(table):
         table.report(tmp_path / "report.html")
+        page.set_viewport_size(DESK)
         page.goto((tmp_path / "report.html").as_uri())
         return page
 
@@ -64,13 +76,14 @@ def test_the_network_follows_the_chosen_scenario(show, table39):
     assert page.inner_text("#chosen") == "16-17 at load 0.92"
     opened = page.locator("#network .cut title").all_text_contents()
     assert opened == table39.query(outage="16-17", load=0.92).recommended.cut
-    assert page.locator("#network .outage").count() == 1 and "1. Open" in page.inner_text("#order")
+    assert page.locator("#network .outage").count() == 1
+    assert page.inner_text("#order li >> nth=0").startswith(f"Open {opened[0]}")
     page.click("#worst tbody tr >> nth=1")
     assert page.inner_text("#chosen") == "{outage} at load {load}".format_map(table39.worst()[1])
 
 
 def test_a_large_table_shows_its_worst_and_says_so(show, table39, monkeypatch):
-    monkeypatch.setattr(report, "_MOST_SCENARIOS", 10)
+    monkeypatch.setattr(selection, "_MOST_SCENARIOS", 10)
     page = show(table39)
     assert "only the worst 5 of 57 outages" in page.inner_text("#scope")
     assert page.inner_text("#overview tbody th >> nth=0") == table39.worst()[0]["outage"]
@@ -87,9 +100,119 @@ def test_users_text_is_never_markup(show, write, tmp_path):
     table.query(outage=hostile).plot(tmp_path / "map.png")
 
 
-def test_the_report_leads_with_events(show, events39):
-    page, worst = show(events39), events39.worst()[0]
-    assert page.inner_text("#summary").startswith("Events: ")
+def at_both_widths(page):
+    for size in (DESK, PHONE):
+        page.set_viewport_size(size)
+        page.wait_for_function("drawnAt === document.body.clientWidth")
+        page.evaluate("byId('comparison').open = true; draw()")
+        assert page.evaluate(CLIPPED) == []
+        yield size
+
+
+def test_the_summary_and_the_cells_tell_the_truth(show, table39):
+    page, plans = show(table39), table39.status()["plans"]
+    summary = " ".join(page.inner_text("#summary").split())
+    assert f"{plans['not_secure']} are NOT SECURE" in summary and " ok" not in summary
+    assert page.locator("#overview .bad").count() == plans["not_secure"]
+    assert page.locator("#overview .costly").count() >= plans["secure_with_loss"] > 0
+    answer = table39.query(outage="19-20", load=0.92)
+    cell = page.locator('#overview button[title="19-20 at load 0.92"]')
+    assert answer.recommended.secure and cell.inner_text() == "626\xa0MW"
+    cell.click()
+    assert "625.6 MW cut off" in page.inner_text("#about")
+    for _ in at_both_widths(page):
+        last = table39.worst(top=25)[-1]
+        assert last["violations"][-1] in page.inner_text("#worst tbody tr >> nth=24")
+
+
+def test_no_colour_means_both_a_verdict_and_an_island(show, table39):
+    script = "all => all.map((each) => getComputedStyle(each).backgroundColor.match(/\\d+/g))"
+    verdicts = np.array(show(table39).eval_on_selector_all("#key span[class]", script), float)
+    islands = 255 * np.array([*map(to_rgb, palette.ISLANDS)])
+    assert len(verdicts) > 3 and np.linalg.norm(verdicts[:, None] - islands, axis=2).min() > 60
+
+
+@pytest.fixture(scope="module")
+def in_time(tmp_path_factory):
+    path, outages = tmp_path_factory.mktemp("time") / "t", "none,28-29,16-17,21-22,4-5,gen:38"
+    table = screening.screen("case39", path, outages=outages, loads=1.0, clearing=0.25, **QUIET)
+    return table, screening.arm(path, schemes=2, **QUIET)
+
+
+def test_the_report_has_events_with_their_traces(show, in_time):
+    table, _ = in_time
+    page, worst = show(table), table.worst()[0]
+    assert page.inner_text("#summary").startswith("In time, of 9 events")
     assert page.inner_text("#chosen") == "{outage} at load {load}".format_map(worst)
-    assert f"ACT WITHIN {worst['event']['latest_s']:.2f} s" in page.inner_text("#order")
-    assert page.inner_text("#overview button >> nth=0") == f"{worst['event']['latest_s']:.2f} s"
+    latest_s = worst["event"]["latest_s"]
+    assert page.inner_text("#overview button >> nth=0").startswith(f"{latest_s:.2f}\xa0s")
+    assert "ACT WITHIN" in page.inner_text("#order")
+    assert page.locator("#traces h3").all_inner_texts() == ["Unaided", "With the order"]
+    assert page.locator("#traces .trace").count() > 16 and page.locator("#network .fault").count()
+    assert len([*at_both_widths(page)]) == 2
+
+    event = next(each for each in table.query(outage="28-29").events if each.fault_bus == 28)
+    views = page.evaluate("data.scenarios['0,1'].views")
+    view = next(each for each in views if each["tab"].startswith("Fault at bus 28"))
+    hz = [value for _, _, values in view["traces"][1]["frequency"]["lines"] for value in values]
+    stored = (event.scheme or event.remedy).outcome
+    assert (min(hz), max(hz)) == pytest.approx((stored.nadir_hz, stored.zenith_hz), abs=0.02)
+
+
+def test_an_event_without_traces_says_how_to_get_them(show, in_time, monkeypatch):
+    monkeypatch.setattr(swings, "_MOST_TRACES", 0)
+    page = show(in_time[0])
+    assert "islanding simulate TABLE --outage" in page.inner_text("#trace-key")
+    assert not page.locator("#traces svg").count()
+
+
+def test_the_report_has_the_schemes_with_their_coverage(show, in_time):
+    table, found = in_time
+    page = show(table)
+    assert f"{found['covered']} of {found['coverable']}" in page.inner_text("#coverage")
+    assert page.locator("#bars .bar").count() == 2 * len(found["schemes"])
+    for at, scheme in enumerate(found["schemes"]):
+        page.click(f"#schemes button >> nth={at}")
+        assert page.locator("#scheme-network .cut title").all_text_contents() == scheme["cut"]
+
+
+def test_a_year_has_a_time_axis(show, write, tmp_path):
+    hours = [datetime(2027, 1, 1) + timedelta(hours=11 * k) for k in range(790)]
+    scale = {time: 1.5 if time == hours[400] else 0.9 for time in hours}
+    rows = "".join(f"{time:%Y-%m-%d %H:%M},{scale[time]}\n" for time in reversed(hours))
+    options = {"outages": "4-5", "dispatch": "case", "loads": write("y.csv", f"time,scale\n{rows}")}
+    page = show(screening.screen("case9", tmp_path / "t", **options, **QUICK, **QUIET))
+    ticks = page.locator("#timeline .tick").all_text_contents()
+    assert ticks[:2] == ["Jan 2027", "Feb 2027"] and len(ticks) == 12
+    demand = page.evaluate("data.timeline.spans.map((span) => span.demand[1])")
+    assert np.argmax(demand) == 400 // 3
+    page.locator("#timeline .span").nth(263).dispatch_event("click")
+    assert page.inner_text("#chosen") == f"4-5 at load {hours[-1]:%Y-%m-%d %H:%M}"
+    for _ in at_both_widths(page):
+        assert page.locator("#timeline .tick").count() >= 3
+
+
+@pytest.mark.slow
+def test_on_500_buses_the_ends_of_the_cut_are_labelled_clear_of_each_other(show, tmp_path):
+    options = {"outages": "none", "loads": 1.0, "dispatch": "case", "method": "paper"}
+    table = screening.screen(matpower_file("case_ACTIVSg500"), tmp_path / "t", **options, **QUIET)
+    answer, page = table.query(), show(table)
+    ends = {bus for name in answer.recommended.cut for bus in name.partition("#")[0].split("-")}
+    for _ in at_both_widths(page):
+        assert ends <= {*page.locator("#network text").all_text_contents()}
+        left, top, right, bottom = np.array(
+            page.eval_on_selector_all("#network .call-out", BOXES)
+        ).T
+        across, down = left[:, None] < right, top[:, None] < bottom
+        assert (across & across.T & down & down.T).sum() == len(left)
+    answer.plot(tmp_path / "map.svg")
+    assert all(f"<!-- {bus} -->" in (tmp_path / "map.svg").read_text() for bus in ends)
+
+
+def test_a_label_is_placed_clear_of_the_dashes():
+    segments, box = np.random.default_rng(0).uniform(0, 10, (8, 2, 2)), np.array([0.6, 0.3])
+    places = clear_places(segments.reshape(-1, 2), segments, box)
+    along = np.linspace(0, 1, 400)[:, None, None]
+    dashes = (segments[:, 0] * along + segments[:, 1] * (1 - along)).reshape(-1, 2)
+    assert not (np.abs(places[:, None] - dashes) < box / 2).all(axis=2).any()
+    assert (np.abs(places[:, None] - places) < box).all(axis=2).sum() == len(places)

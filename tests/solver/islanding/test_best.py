@@ -110,7 +110,7 @@ def test_no_bound_is_above_a_plan_however_soon_the_search_stops(seed, constraine
     every = Pool.of(graph, all_plans(atlas.lean, int(atlas.plans))).plans
     optimum = objectives(problem, every[:, graph.node_of_bus]).min(axis=1) if len(every) else np.inf
     archive = Archive.of(graph, aims)
-    bound = prove(graph, atlas.lean, XI, archive, Budget(steps, steps, steps))
+    bound = prove(graph, atlas.lean, XI, archive, Budget(steps, steps))
     assert (bound <= optimum * (1 + 1e-12)).all() and (optimum <= archive.value * (1 + 1e-9)).all()
     assert steps < 10**6 or bound == pytest.approx(archive.value, rel=1e-9)
 

@@ -263,3 +263,12 @@ def test_where_nothing_is_secure_the_answer_says_what_may_help():
     advice = " ".join(answer.would_help)
     assert not answer.recommended.secure and "What may help" in str(answer)
     assert "--verify opf" in advice and "--islands 2" in advice and "easing --keep" in advice
+
+
+def test_a_bus_that_is_excused_for_being_high_can_still_be_the_lowest():
+    network, _, state = dispatched("case39")
+    lowest = abs(state.voltage).argmin()
+    before = replace(state, voltage=np.where(np.arange(39) == lowest, 1.15, state.voltage))
+    bounds = bounds_of(network, before, Limits())
+    checker = Checker(network, state, network.flows(state.closed, state.voltage), bounds)
+    assert checker.of_islands([state.live]).islands[0].vmin_bus == lowest

@@ -174,3 +174,8 @@ def test_what_the_steady_state_adds_is_said():
     assert "no_solution" in event.violations and "follows is NOT SECURE" in str(answer)
     answer = screening.plan("case39", outage="16-19", clearing=0)
     assert answer.events[0].remedy.further_shed_mw > 1 and "MW more shed" in str(answer)
+
+
+def test_a_remedy_with_no_steady_state_is_the_last_choice():
+    answer = screening.plan("case39", outage="21-22", clearing=0.25, load=1.1)
+    assert answer.events[0].remedy.violations == ["overload"]
