@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/product
 	$(BIN)/islanding screen case39 --loads 1.0 --clearing 0.1,0.25 --out demo.zarr
 	$(BIN)/islanding simulate demo.zarr --outage 28-29 --fault 28 --plot demo.png >/dev/null
-	$(BIN)/islanding query demo.zarr --outage 28-29 --fault 28
+	$(BIN)/islanding query demo.zarr --outage 28-29 --fault 28 --brief
 	@echo "The remedy is drawn in demo.png."
 
 test: .venv/tools

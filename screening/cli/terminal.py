@@ -12,7 +12,6 @@ from screening.cli import process
 from screening.views.brief import brief
 from solver import stopwatch
 
-_QUIET_S = 1.5
 _DOING = {
     "compiling": "compiling kernels, which is done only once",
     "dispatch": "dispatching",
@@ -35,7 +34,7 @@ def on_one_screen(answer: AnswerData) -> str:
 
 @contextmanager
 def showing_progress() -> Iterator[None]:
-    """After a moment, a line on standard error says what is being done. It goes at the end."""
+    """A line on standard error says what is being done, and is gone at the end."""
     if not sys.stderr.isatty():
         yield
         return
@@ -47,9 +46,7 @@ def showing_progress() -> Iterator[None]:
     started = time.monotonic()
 
     def line() -> Text:
-        seconds = time.monotonic() - started
-        text = f"{duration(seconds)} {_doing()}" if seconds > _QUIET_S else ""
-        return Text(text, no_wrap=True)
+        return Text(f"{duration(time.monotonic() - started)} {_doing()}", no_wrap=True)
 
     console = Console(stderr=True, soft_wrap=True)
     with Live(console=console, get_renderable=line, transient=True, redirect_stdout=False):

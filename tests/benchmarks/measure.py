@@ -91,9 +91,9 @@ def command(*arguments, meanwhile=None):
         with suppress(psutil.TimeoutExpired):
             assert process.wait(0.25) == 0
             break
-        if meanwhile:
-            meanwhile()
         with suppress(psutil.Error):
+            if meanwhile:
+                meanwhile(process)
             peaks["driver"] = max(peaks["driver"], process.memory_info().rss)
             for worker in process.children():
                 used = sum(each.memory_info().rss for each in (worker, *worker.children()))
@@ -104,29 +104,36 @@ def command(*arguments, meanwhile=None):
 
 
 def table(header, rows):
-    for row in (header, ["---"] * len(header), *rows):
-        print(
-            "| "
-            + " | ".join(
-                f"{c:,.4g}"
-                if isinstance(c, float) and c < 1e3
-                else f"{c:,.0f}"
-                if isinstance(c, float)
-                else str(c)
-                for c in row
-            )
-            + " |"
+    def cell(value):
+        return (
+            format(value, ",.4g" if value < 1e3 else ",.0f") if isinstance(value, float) else value
         )
+
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(str(cell(value)) for value in row), "|")
     print(flush=True)
 
 
 def flows_a_scenario(out, scenarios, *arguments):
-    """Of a whole command on one worker; and its ms. The yardstick is timed all through the run."""
-    data, ticks, yardsticks = case("case118"), count(), []
+    """Of a whole command on one worker; and its ms. The yardstick is timed all through the run,
+    with the run paused, which would otherwise slow it down and flatter the ratio."""
+    data, ticks, yardsticks, pauses = case("case118"), count(), [], []
 
-    def now_and_then():
-        if next(ticks) % 8 == 0:
-            yardsticks.append(runpf_seconds(data, 3))
+    def time_yardstick(process):
+        family = [process, *process.children(recursive=True)]
+        try:
+            for each in family:
+                each.suspend()
+            yardsticks.append(runpf_seconds(data, 7))
+        finally:
+            for each in family:
+                with suppress(psutil.Error):
+                    each.resume()
+
+    def now_and_then(process):
+        if next(ticks) % 12 == 0:
+            pauses.append(timed(lambda: time_yardstick(process)))
 
     whole = screen(out, scenarios, *arguments, "--workers", 1, meanwhile=now_and_then)
-    return whole.seconds / scenarios / statistics.mean(yardsticks), 1e3 * whole.seconds / scenarios
+    seconds = (whole.seconds - sum(pauses)) / scenarios
+    return seconds / statistics.mean(yardsticks), 1e3 * seconds

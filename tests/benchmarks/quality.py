@@ -15,32 +15,16 @@ CASES = ("case39", "case118")
 
 
 def methods(tables):
-    rows = []
+    rows, means = [], ("objective", "imbalance_mw", "noncoherency", "branches_opened")
     for name, table in tables.items():
-        stages = measure.stage_seconds(name, 45, verify="none")[0]
         for xi in (0, 1e-6, 1e-4):
             for method in ("paper", "spectral", "best"):
                 plans = table.sel({"method": method, "xi": xi})
-                means = [
-                    float(plans[v].mean())
-                    for v in ("objective", "imbalance_mw", "noncoherency", "branches_opened")
-                ]
                 rows.append(
-                    [name, f"{xi:g}", f"`{method}`", *means, 1e3 * stages[method] if not xi else ""]
+                    [name, f"{xi:g}", f"`{method}`", *(float(plans[v].mean()) for v in means)]
                 )
-    measure.table(
-        [
-            "case",
-            "ξ",
-            "method",
-            "J",
-            "imbalance, MW",
-            "non-coherency",
-            "branches opened",
-            "ms for 8 ξ",
-        ],
-        rows,
-    )
+    header = "case", "ξ", "method", "J", "imbalance, MW", "non-coherency", "branches opened"
+    measure.table(header, rows)
 
 
 def security(tables):

@@ -90,9 +90,10 @@ def test_a_terminal_gets_one_screen_and_a_pipe_gets_it_all(table39):
     assert "spectral" not in run(*query, "--brief").stdout
 
 
-def test_a_long_plan_shows_what_it_is_doing():
-    text = on_a_terminal("plan", "case118", "--method", "best", "--effort", 400, "--xi", 1e-4)
-    assert re.search(r"0:00:0\d (searching|compiling|working)", text) and "Method best" in text
+def test_plan_shows_what_it_is_doing():
+    text = on_a_terminal("plan", "case39")
+    assert re.search(r"0:00:0\d working.*Recommended", text, re.S)
+    assert "working" not in run("plan", "case39").stderr
 
 
 @pytest.mark.parametrize("command", ["", "screen", "plan", "simulate", "query", "arm", "worst"])
@@ -204,4 +205,4 @@ def test_a_damaged_zip_file_changes_no_answer_unnoticed(table39, tmp_path, write
 @pytest.mark.slow
 def test_npcc_fits_one_screen():
     text = on_a_terminal("plan", FULL["npcc"][0], "--machines", FULL["npcc"][1])
-    assert len(text[text.index("npcc.raw, intact") :].splitlines()) < 24
+    assert len(text[text.index("npcc.raw, intact") :].splitlines()) < 24 and "1. Open" in text

@@ -1,0 +1,38 @@
+"""The arguments and flags that several commands share, each in its group of `--help`."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+
+def _of(group: str | None) -> Callable[..., Any]:
+    def option(placeholder: str, text: str, *flags: str) -> Any:
+        return typer.Option(*flags, metavar=placeholder, help=text, rich_help_panel=group)
+
+    return option
+
+
+scenario, action, choice, output = map(_of, ("The scenario", "Actions", "Which", None))
+Case = Annotated[
+    str, typer.Argument(help="A case (case39, or a .m, .mat, .raw or .json file) or a study.")
+]
+CaseOrTable = Annotated[str, typer.Argument(help="A case, a study, or a table to take them from.")]
+TablePath = Annotated[str, typer.Argument(help="A table's folder, zip file or URL.")]
+Names = list[str] | None
+Load = Annotated[str, scenario("LOAD", "A scale factor, or a CSV of bus loads. Default: 1.")]
+Outages = Annotated[Names, scenario("NAME", "16-17, 42-49#2 or gen:30. Repeat it for more.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Full = Annotated[
+    bool | None,
+    typer.Option(
+        "--full/--brief",
+        help="Print every plan, or one screen. Default: --brief on a terminal, and else --full.",
+    ),
+]
+Plot = Annotated[str | None, output("FILE", "Draw the plan to a PNG, SVG or PDF file.")]
+Con = Annotated[str | None, output("FILE", "Write what to open to a PSS/E .con file.")]
+TradeOff = Annotated[bool, typer.Option("--tradeoff", help="Show where in ξ each plan wins.")]
+Top = Annotated[int, choice("INTEGER", "How many to list.")]
+Method = Annotated[str | None, choice("paper|spectral|best", "Only the plans of this method.")]
+Xi = Annotated[float | None, choice("NUMBER", "Only the plans at the stored ξ nearest to this.")]
