@@ -29,7 +29,7 @@ from screening.views.text import (
 )
 
 _ALWAYS, _NEXT, _USEFUL, _IF_ROOM = range(4)
-_MOST_OBJECTIONS = 4
+_MOST_OBJECTIONS = _MOST_NAMED = 4
 _NARROWEST = 40
 
 
@@ -84,8 +84,6 @@ def _events(answer: AnswerData) -> Iterator[_Piece]:
         yield _Piece(_ALWAYS, ["", events.NO_EVENT])
     for at, event in enumerate(events.worst_first(answer)):
         yield _Piece(_NEXT if at else _ALWAYS, ["", *_event(event, answer)], "events")
-        if not at and (remedy := event.scheme or event.remedy):
-            yield _Piece(_IF_ROOM, named_buses(remedy, answer.bus_names))
 
 
 def _event(event: Event, answer: AnswerData) -> list[str]:
@@ -96,7 +94,8 @@ def _event(event: Event, answer: AnswerData) -> list[str]:
         lines.append(f"  {scheme_title(str(event.scheme.name))}:")
     lines += wrap(events.without_scheme(event, answer), "  ")
     if remedy:
-        lines += events.remedy_lines(remedy, {})
+        is_short = len(remedy.cut) + len(remedy.tripped) <= _MOST_NAMED
+        lines += events.remedy_lines(remedy, answer.bus_names if is_short else {})
     lines += events.outcome_lines("Unaided", event.unaided) + alerts(events.aftermath(event))
     if event.own_cut:
         lines += events.outcome_lines("With your own cut alone", event.own_cut)
@@ -139,7 +138,7 @@ def _title(plan: Plan) -> str:
 def _in_a_line(plan: Plan) -> list[str]:
     opens = count(len(plan.cut), "branch", "branches")
     shed = f" and sheds {plan.load_shed_mw:,.1f} MW" if plan.load_shed_mw else ""
-    return wrap(f"In the steady state alone: {_title(plan)}; it opens {opens}{shed}")
+    return wrap(f"Without a fault, in the steady state. {_title(plan)}; it opens {opens}{shed}")
 
 
 def _order(plan: Plan, bus_names: dict[int, str]) -> Iterator[_Piece]:

@@ -36,6 +36,7 @@ def write_con(
 def of_schemes(schemes: Sequence[dict[str, Any]], names: Names) -> Iterator[Contingency]:
     for each in schemes:
         comment = f"Armed scheme; covers {each['covers']:,} scenarios"
+        comment += f" and {each['covers_events']:,} events" if each["covers_events"] else ""
         yield Contingency(each["name"], names.outage(*each["cut"]), (comment,))
 
 
