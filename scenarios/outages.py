@@ -67,10 +67,10 @@ def enumerate_outages(requests: Sequence[str], names: Names) -> Outages:
     subsystems = {name: buses for each in found for name, buses in each.items()} if found else None
     if found and not any(request.lower().endswith(".con") for request in requests):
         raise InputError(f"{sub_files[0]} only names subsystems; give its .con file too")
-    for request in (request for request in requests if request not in sub_files):
-        for name, outage in (
-            _listed(request, names, subsystems) if request.lower() not in kinds else []
-        ):
+    for request in requests:
+        if request in sub_files or request.lower() in kinds:
+            continue
+        for name, outage in _listed(request, names, subsystems):
             if named.setdefault(name, outage) != outage:
                 raise InputError(f"{request}: two different outages are named {name!r}")
     idle = [name for outage in named.values() for name in names.already_out(outage)]

@@ -5,6 +5,49 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from pypower.idx_brch import (
+    ANGMAX,
+    ANGMIN,
+    BR_B,
+    BR_R,
+    BR_STATUS,
+    BR_X,
+    F_BUS,
+    RATE_A,
+    RATE_B,
+    RATE_C,
+    SHIFT,
+    T_BUS,
+    TAP,
+)
+from pypower.idx_bus import (
+    BASE_KV,
+    BS,
+    BUS_AREA,
+    BUS_I,
+    BUS_TYPE,
+    GS,
+    PD,
+    QD,
+    VA,
+    VM,
+    VMAX,
+    VMIN,
+)
+from pypower.idx_gen import (
+    GEN_BUS,
+    GEN_STATUS,
+    MBASE,
+    PC1,
+    PG,
+    PMAX,
+    PMIN,
+    QC2MAX,
+    QG,
+    QMAX,
+    QMIN,
+    VG,
+)
 
 from solver.arrays import Bools, Floats, Ints, Strings
 from solver.errors import InputError
@@ -25,8 +68,13 @@ TIE_REACTANCE_PU = 1e-5
 """Given to a branch with no impedance."""
 
 _WIDTH = {"bus": 13, "gen": 10, "branch": 11}
-_MAY_BE_INFINITE = {"bus": [11, 12], "gen": [3, 4, 8, 9], "branch": [5, 6, 7]}
+_MAY_BE_INFINITE = {
+    "bus": [VMAX, VMIN],
+    "gen": [QMAX, QMIN, PMAX, PMIN],
+    "branch": [RATE_A, RATE_B, RATE_C],
+}
 _PQ, _SLACK, _ISOLATED = 1, 3, 4
+_RATINGS = slice(RATE_A, RATE_C + 1)
 
 
 def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
@@ -40,7 +88,7 @@ def grid_from_tables(case: Mapping[str, Any], name: str) -> Grid:
 def _build(case: Mapping[str, Any], name: str) -> Grid:
     bus, gen, branch = (_table(case, key) for key in _WIDTH)
     if str(case.get("version", 2)) == "1":  # Its further columns are results.
-        gen, branch = gen[:, :10], branch[:, :11]
+        gen, branch = gen[:, : _WIDTH["gen"]], branch[:, : _WIDTH["branch"]]
     if len(bus) > MAX_BUSES or max(len(branch), len(gen)) > MAX_BRANCHES:
         raise InputError(f"the limits are {MAX_BUSES:,} buses and {MAX_BRANCHES:,} branches")
     base_mva = _numbers(case, "baseMVA").ravel()
@@ -49,21 +97,21 @@ def _build(case: Mapping[str, Any], name: str) -> Grid:
     notes: list[str] = []
     buses = _buses(bus)
     branches = _branches(branch, buses, notes)
-    generators = _generators(gen, buses, bus[:, 1], float(base_mva[0]), notes)
+    generators = _generators(gen, buses, bus[:, BUS_TYPE], float(base_mva[0]), notes)
     costs = _costs(case, len(gen), notes)
     if np.size(case.get("dcline", ())):
         buses = _with_dc_lines(buses, np.atleast_2d(_numbers(case, "dcline")), notes)
     none = Machines(np.zeros(0, np.int64), np.zeros(0), np.zeros(0), np.zeros(0))
     return Grid(
-        name,
-        float(base_mva[0]),
-        60.0,
-        buses,
-        branches,
-        generators,
-        none,
-        costs,
-        tuple(notes),
+        name=name,
+        base_mva=float(base_mva[0]),
+        frequency_hz=60.0,
+        buses=buses,
+        branches=branches,
+        generators=generators,
+        machines=none,
+        costs=costs,
+        notes=tuple(notes),
         capabilities=tuple(_capabilities(gen, generators)),
     )
 
@@ -86,7 +134,7 @@ def _table(case: Mapping[str, Any], key: str) -> Floats:
     bad = ~(np.abs(table[:, :width]) < 1e15)
     bad[:, _MAY_BE_INFINITE[key]] = np.isnan(table[:, _MAY_BE_INFINITE[key]])
     if key == "gen":
-        bad[:, 6] = False  # A missing MVA base means the system's.
+        bad[:, MBASE] = False  # A missing MVA base means the system's.
     if bad.any():
         row, column = np.argwhere(bad)[0]
         raise InputError(f"{key} row {row + 1}, column {column + 1} is {table[row, column]}")
@@ -99,27 +147,27 @@ def _refuse(bad: Bools, table: str, reason: str) -> None:
 
 
 def _buses(bus: Floats) -> Buses:
-    number = bus[:, 0].astype(np.int64)
-    whole = (number == bus[:, 0]) & (number >= 0) & (number < 2**31)
+    number = bus[:, BUS_I].astype(np.int64)
+    whole = (number == bus[:, BUS_I]) & (number >= 0) & (number < 2**31)
     _refuse(~whole, "bus", "has a bus number that is not a whole number from 0 to 2³¹")
-    _refuse(~np.isin(bus[:, 1], [1, 2, 3, 4]), "bus", "has a type other than 1, 2, 3 or 4")
+    _refuse(~np.isin(bus[:, BUS_TYPE], [1, 2, 3, 4]), "bus", "has a type other than 1, 2, 3 or 4")
     repeated, count = Counter(number.tolist()).most_common(1)[0]
     if count > 1:
         raise InputError(f"bus {repeated} is listed {count} times")
     return Buses(
         number=number,
-        area=bus[:, 6].astype(np.int64),
-        base_kv=bus[:, 9],
-        load_mw=bus[:, 2],
-        load_mvar=bus[:, 3],
-        shunt_mw=bus[:, 4],
-        shunt_mvar=bus[:, 5],
-        vm_pu=np.where(bus[:, 7] > 0, bus[:, 7], 1.0),
-        va_deg=bus[:, 8],
-        vmin_pu=bus[:, 12],
-        vmax_pu=bus[:, 11],
-        is_slack=bus[:, 1] == _SLACK,
-        in_service=bus[:, 1] != _ISOLATED,
+        area=bus[:, BUS_AREA].astype(np.int64),
+        base_kv=bus[:, BASE_KV],
+        load_mw=bus[:, PD],
+        load_mvar=bus[:, QD],
+        shunt_mw=bus[:, GS],
+        shunt_mvar=bus[:, BS],
+        vm_pu=np.where(bus[:, VM] > 0, bus[:, VM], 1.0),
+        va_deg=bus[:, VA],
+        vmin_pu=bus[:, VMIN],
+        vmax_pu=bus[:, VMAX],
+        is_slack=bus[:, BUS_TYPE] == _SLACK,
+        in_service=bus[:, BUS_TYPE] != _ISOLATED,
     )
 
 
@@ -142,54 +190,62 @@ def count_off(keys: Iterable[Hashable]) -> Strings:
 
 
 def _branches(branch: Floats, buses: Buses, notes: list[str]) -> Branches:
-    tail, head = (_bus_index(branch[:, end], buses, "branch") for end in (0, 1))
+    tail, head = (_bus_index(branch[:, end], buses, "branch") for end in (F_BUS, T_BUS))
     _refuse(tail == head, "branch", "joins a bus to itself")
-    _refuse(branch[:, 8] < 0, "branch", "has a negative tap ratio")
-    ties = np.hypot(branch[:, 2], branch[:, 3]) < 1e-9
+    _refuse(branch[:, TAP] < 0, "branch", "has a negative tap ratio")
+    ties = np.hypot(branch[:, BR_R], branch[:, BR_X]) < 1e-9
     if ties.any():
         notes.append(f"{ties.sum()} branches have no impedance and get x = {TIE_REACTANCE_PU} pu")
-    if fillers := (branch[:, 5:8] == [0, 0, 1]).all(axis=1).sum():
+    if fillers := (branch[:, _RATINGS] == [0, 0, 1]).all(axis=1).sum():
         notes.append(
             f"{fillers} branches have only a rating C of 1, a filler; only --rating c uses it"
         )
-    if not (branch[:, 5:8] > 0).any():
+    if not (branch[:, _RATINGS] > 0).any():
         notes.append("no branch has a rating, so no overload can be found")
-    angles = branch[:, 11:13] if branch.shape[1] >= 13 else np.zeros((len(branch), 2))
+    angles = (
+        branch[:, ANGMIN : ANGMAX + 1] if branch.shape[1] > ANGMAX else np.zeros((len(branch), 2))
+    )
     limited = (np.abs(angles) < 360) & angles.any(axis=1, keepdims=True)
     return Branches(
         from_bus=tail,
         to_bus=head,
         circuit=count_off(map(frozenset, zip(tail.tolist(), head.tolist(), strict=True))),
-        r_pu=branch[:, 2],
-        x_pu=np.where(ties, TIE_REACTANCE_PU, branch[:, 3]),
+        r_pu=branch[:, BR_R],
+        x_pu=np.where(ties, TIE_REACTANCE_PU, branch[:, BR_X]),
         end_g_pu=np.zeros((len(branch), 2)),
-        end_b_pu=branch[:, [4, 4]] / 2,
-        tap=np.where(branch[:, 8] == 0, 1.0, branch[:, 8]),
-        shift_deg=branch[:, 9],
-        ratings_mva=branch[:, 5:8],
+        end_b_pu=branch[:, [BR_B, BR_B]] / 2,
+        tap=np.where(branch[:, TAP] == 0, 1.0, branch[:, TAP]),
+        shift_deg=branch[:, SHIFT],
+        ratings_mva=branch[:, _RATINGS],
         angle_limits_deg=np.where(limited, angles, [-np.inf, np.inf]),
-        is_transformer=branch[:, 8:10].any(axis=1) | (buses.base_kv[tail] != buses.base_kv[head]),
-        in_service=(branch[:, 10] > 0) & buses.in_service[tail] & buses.in_service[head],
+        is_transformer=branch[:, [TAP, SHIFT]].any(axis=1)
+        | (buses.base_kv[tail] != buses.base_kv[head]),
+        in_service=(branch[:, BR_STATUS] > 0) & buses.in_service[tail] & buses.in_service[head],
     )
 
 
 def _generators(
     gen: Floats, buses: Buses, bus_type: Floats, base_mva: float, notes: list[str]
 ) -> Generators:
-    bus = _bus_index(gen[:, 0], buses, "gen")
-    on = (gen[:, 7] > 0) & buses.in_service[bus]
+    bus = _bus_index(gen[:, GEN_BUS], buses, "gen")
+    on = (gen[:, GEN_STATUS] > 0) & buses.in_service[bus]
     if not on.any():
         raise InputError("no generator is in service")
     for bad, reason in (
-        (gen[:, 9] > gen[:, 8], "has Pmin above Pmax"),
-        (gen[:, 4] > gen[:, 3], "has Qmin above Qmax"),
-        ((gen[:, 5] <= 0) & (bus_type[bus] != _PQ), "has a voltage set point that is not positive"),
+        (gen[:, PMIN] > gen[:, PMAX], "has Pmin above Pmax"),
+        (gen[:, QMIN] > gen[:, QMAX], "has Qmin above Qmax"),
+        (
+            (gen[:, VG] <= 0) & (bus_type[bus] != _PQ),
+            "has a voltage set point that is not positive",
+        ),
     ):
-        _refuse(on & bad, "gen", f"{reason} (the unit at bus {gen[(on & bad).argmax(), 0]:.0f})")
-    if consumers := (on & (gen[:, 8] <= 0) & (gen[:, 9] < 0)).sum():
+        _refuse(
+            on & bad, "gen", f"{reason} (the unit at bus {gen[(on & bad).argmax(), GEN_BUS]:.0f})"
+        )
+    if consumers := (on & (gen[:, PMAX] <= 0) & (gen[:, PMIN] < 0)).sum():
         notes.append(f"{consumers} dispatchable loads are treated as generators with free Q")
-    no_floor = gen[:, 9] <= -NO_LIMIT_MW
-    if unknown := (on & (no_floor | (gen[:, 8] >= NO_LIMIT_MW))).sum():
+    no_floor = gen[:, PMIN] <= -NO_LIMIT_MW
+    if unknown := (on & (no_floor | (gen[:, PMAX] >= NO_LIMIT_MW))).sum():
         notes.append(
             f"{unknown} generators have no real P limits ({NO_LIMIT_MW:,.0f} MW or more), "
             "so load shed may be understated; a Pmin of that size counts as 0"
@@ -197,14 +253,14 @@ def _generators(
     return Generators(
         bus=bus,
         unit=count_off(bus.tolist()),
-        p_mw=gen[:, 1],
-        q_mvar=gen[:, 2],
-        pmin_mw=np.where(no_floor, np.minimum(gen[:, [1, 8]].min(axis=1), 0), gen[:, 9]),
-        pmax_mw=gen[:, 8],
-        qmin_mvar=gen[:, 4],
-        qmax_mvar=gen[:, 3],
-        vm_set_pu=gen[:, 5],
-        mva_base=np.where((gen[:, 6] > 0) & (gen[:, 6] < np.inf), gen[:, 6], base_mva),
+        p_mw=gen[:, PG],
+        q_mvar=gen[:, QG],
+        pmin_mw=np.where(no_floor, np.minimum(gen[:, [PG, PMAX]].min(axis=1), 0), gen[:, PMIN]),
+        pmax_mw=gen[:, PMAX],
+        qmin_mvar=gen[:, QMIN],
+        qmax_mvar=gen[:, QMAX],
+        vm_set_pu=gen[:, VG],
+        mva_base=np.where((gen[:, MBASE] > 0) & (gen[:, MBASE] < np.inf), gen[:, MBASE], base_mva),
         source_x_pu=np.full(len(gen), np.nan),
         regulates=bus_type[bus] != _PQ,
         in_service=on,
@@ -213,8 +269,10 @@ def _generators(
 
 def _capabilities(gen: Floats, units: Generators) -> Iterator[Capability]:
     """PC1 and PC2 with their reactive limits draw a line on each side."""
-    for unit in np.flatnonzero(units.in_service).tolist() if gen.shape[1] >= 16 else ():
-        p1, p2, low1, high1, low2, high2 = gen[unit, 10:16].tolist()
+    if gen.shape[1] <= QC2MAX:
+        return
+    for unit in np.flatnonzero(units.in_service).tolist():
+        p1, p2, low1, high1, low2, high2 = gen[unit, PC1 : QC2MAX + 1].tolist()
         for side, q1, q2 in ((1, high1, high2), (-1, low1, low2)):
             if p1 < p2 and q1 != q2 and np.isfinite([p1, p2, q1, q2]).all():
                 slope = (q2 - q1) / (p2 - p1)

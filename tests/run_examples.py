@@ -1,8 +1,8 @@
 """Run the docs' examples as written, in an empty folder, with the Python that runs this file.
 
 Arguments name the pages to run; the default is all of them.
-`sh` and `python` blocks are run. So is the `$` line of a `console` block, whose other lines, but for
-`…`, must then be in its output. `text` blocks need a cluster, and `make` commands set up the
+`sh` and `python` blocks are run. So is the `$` line of a `console` block, whose other lines, but
+for `…`, must then be in its output. `text` blocks need a cluster, and `make` commands set up the
 environment that this stands in for.
 """
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pypower.idx_gen import MBASE, PMAX, PMIN, QMAX, QMIN
 
 from scenarios.readers.text import read_text
 from scenarios.tables import grid_from_tables
@@ -151,16 +152,20 @@ def _numbers(row_of: dict[int, int], rows: int, last: int) -> tuple[np.ndarray, 
 
 def _set_limits(net: Any, gen: np.ndarray) -> None:
     """For a power flow, the conversion gives no unit the limits that the net has for it."""
-    gen[:, [3, 8]], gen[:, [4, 9]] = NO_LIMIT_MW, -NO_LIMIT_MW
-    columns = {"max_q_mvar": 3, "min_q_mvar": 4, "max_p_mw": 8, "min_p_mw": 9, "sn_mva": 6}
+    gen[:, [QMAX, PMAX]], gen[:, [QMIN, PMIN]] = NO_LIMIT_MW, -NO_LIMIT_MW
+    columns = {
+        "max_q_mvar": QMAX,
+        "min_q_mvar": QMIN,
+        "max_p_mw": PMAX,
+        "min_p_mw": PMIN,
+        "sn_mva": MBASE,
+    }
     for kind in ("ext_grid", "gen"):
         first, end = net["_gen_order"].get(kind, (0, 0))
         units = net[kind][net["_is_elements"][kind]].iloc[: end - first]
         for label in columns.keys() & set(units.columns):
-            values, at = (
-                units[label].to_numpy(float),
-                (slice(first, first + len(units)), columns[label]),
-            )
+            values = units[label].to_numpy(float)
+            at = np.s_[first : first + len(units), columns[label]]
             gen[at] = np.where(np.isnan(values), gen[at], values)
 
 

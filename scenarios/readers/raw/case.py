@@ -54,20 +54,7 @@ def _build(contents: Contents, name: str) -> Grid:
         "gen": [
             [u.I, u.PG, u.QG, u.QT, u.QB, u.VS, u.MBASE or 0, u.STAT, u.PT, u.PB] for u in units
         ],
-        "branch": [
-            [
-                b.tail,
-                b.head,
-                b.z_pu.real,
-                b.z_pu.imag,
-                0,
-                *b.ratings,
-                b.tap,
-                b.shift_deg,
-                b.in_service,
-            ]
-            for b in branches
-        ],
+        "branch": [*map(_branch_row, branches)],
     }
     grid = _with_branches(grid_from_tables(tables, name), branches, contents)
     grid = _with_units(grid, units, buses, contents.notes)
@@ -83,6 +70,12 @@ def _build(contents: Contents, name: str) -> Grid:
         ),
         notes=(*left_out(contents), *grid.notes, *dict.fromkeys(contents.notes)),
     )
+
+
+def _branch_row(each: Section) -> list[float]:
+    """As MATPOWER has it. The shunts at its ends are put in later."""
+    series = each.tail, each.head, each.z_pu.real, each.z_pu.imag
+    return [*series, 0, *each.ratings, each.tap, each.shift_deg, each.in_service]
 
 
 def _buses(contents: Contents) -> dict[int, Record]:
@@ -169,27 +162,23 @@ def _units(contents: Contents, buses: dict[int, Record], terminals: list[Termina
                 unit.QT, unit.QB = 100 * unit.QT, 100 * unit.QB
     for end in (terminal.converter for terminal in terminals if terminal.regulates):
         unit = parse("generator", 33, Row(end.line, [str(end.I), "VSC"], ""))
-        unit.QT, unit.QB, unit.VS, unit.IREG, unit.PT, unit.PB = (
-            end.MAXQ,
-            end.MINQ,
-            end.ACSET,
-            end.IREG,
-            0,
-            0,
-        )
+        vars(unit).update(QT=end.MAXQ, QB=end.MINQ, VS=end.ACSET, IREG=end.IREG, PT=0, PB=0)
         units.append(unit)
     for unit in units:
         if unit.I not in buses:
             raise refuse(unit.line, f"bus {unit.I} is not in the case")
         if unit.WMOD in (2, 3):
             _limit_by_power_factor(unit)
-        for low, high in (
-            (("PB", "PT"), ("QB", "QT")) if unit.STAT and buses[unit.I].IDE != _ISOLATED else ()
-        ):
-            if getattr(unit, low) > getattr(unit, high):
-                limits = f"{low} = {getattr(unit, low):g} above {high} = {getattr(unit, high):g}"
-                raise refuse(unit.line, f"gen:{unit.I}#{unit.ID} has {limits}")
+        if unit.STAT and buses[unit.I].IDE != _ISOLATED:
+            _check_limits(unit)
     return units
+
+
+def _check_limits(unit: Record) -> None:
+    for low, high in (("PB", "PT"), ("QB", "QT")):
+        if getattr(unit, low) > getattr(unit, high):
+            limits = f"{low} = {getattr(unit, low):g} above {high} = {getattr(unit, high):g}"
+            raise refuse(unit.line, f"gen:{unit.I}#{unit.ID} has {limits}")
 
 
 def _limit_by_power_factor(unit: Record) -> None:
