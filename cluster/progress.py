@@ -35,10 +35,10 @@ class Meter:
             self._bar.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
         if self._bar:
             self._bar.stop()
-        elif self._next_line < float("inf"):
+        elif not failure and self._next_line < float("inf"):  # Not all that is computed is stored.
             self._print()
 
     @property

@@ -118,7 +118,7 @@ def measured(mw_by_bus: Mapping[int, float], names: Names) -> LoadState:
                 f"a load is a bus number and its MW, such as 3: 301.5, not {bus!r}: {mw!r}"
             )
     zones = zones_of("bus", list(mw_by_bus), True, names)
-    return LoadState("the given loads", layers=((zones, np.array([*mw_by_bus.values()], float)),))
+    return LoadState("given by bus", layers=((zones, np.array([*mw_by_bus.values()], float)),))
 
 
 def with_draws(states: Sequence[LoadState], draws: int, sigma: float, seed: int) -> list[LoadState]:

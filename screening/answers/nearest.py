@@ -46,7 +46,7 @@ class LoadIndex:
             return self._by_total(load_mw, f"{load_mw:,.1f} MW")
         if isinstance(load, Mapping):
             state = measured(load, self.names)
-            return self._by_buses(state, state.name)
+            return self._by_buses(state, "the given loads")
         if isinstance(load, str) and load in self.labels:
             index = self.labels.index(load)
             return self._found(index, self.totals_mw[index], load)

@@ -292,9 +292,16 @@ def worst(
     survey = survey_of(open_lookup(table), method, xi)
     records = worst_scenarios(survey, by, top)
     if has_events(survey.store) and by in ("verdict", "deadline", "nadir"):
-        _print(records, as_json, listings.worst_events, f"The worst events, by {by}")
+        _print(
+            records,
+            as_json,
+            listings.worst_events,
+            f"The worst events with their own remedies, by {by}",
+        )
     else:
-        _print(records, as_json, listings.worst, f"The worst {survey.subject}, by {by}")
+        is_brief = sys.stdout.isatty() and survey.checked and by != "imbalance"
+        listing = listings.worst_in_brief if is_brief else listings.worst
+        _print(records, as_json, listing, f"The worst {survey.subject}, by {by}")
 
 
 @asking()

@@ -31,7 +31,7 @@ class Answer(AnswerData):
         return winners(self.plans)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw to a PNG, SVG or PDF file: the only plan, or else the scheme or the recommended."""
+        """Draw to a PNG, SVG or PDF file: the only plan, or else the order that it leads with."""
         from screening.views.plot import plot  # Matplotlib is slow to load.
 
         names, outage = self._source

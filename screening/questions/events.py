@@ -41,7 +41,8 @@ def is_insecure(part: Part) -> np.ndarray:
 
 
 def worst_events(part: Part, clearing_s: list[float], by: str) -> Part:
-    """Of each scenario, the event that is worst by `deadline`, `nadir` or else its verdict."""
+    """Of each scenario, the event that is worst by `deadline`, `nadir` or else its verdict;
+    and, over all its events, the soonest deadline, the most load lost and any insecurity."""
     verdict = part["event_verdict"]
     saved, known = verdict == Verdict.REMEDIED, verdict <= Verdict.REMEDIED
     lost_mw, nadir_hz = outcome_of(part, "load_lost_mw"), outcome_of(part, "nadir_hz")
@@ -66,7 +67,11 @@ def worst_events(part: Part, clearing_s: list[float], by: str) -> Part:
     }
     flat = {name: values.reshape(len(verdict), -1) for name, values in events.items()}
     at = np.arange(len(verdict)), flat["event_measure"].argmax(axis=1)
-    return {name: values[at] for name, values in flat.items()}
+    return {name: values[at] for name, values in flat.items()} | {
+        "soonest_s": np.fmin.reduce(flat["latest_s"], axis=1),
+        "most_lost_mw": np.fmax.reduce(flat["load_lost_mw"], axis=1),
+        "any_insecure": is_insecure(part).sum(axis=(1, 2)) > 0,
+    }
 
 
 def event_record(values: dict[str, Any]) -> dict[str, Any] | None:

@@ -45,7 +45,7 @@ def simulate(
     """Simulate a fault, the outage that clears it, and the actions that follow.
 
     `case` is as for `plan`. `shed` maps buses to MW. `out` and `plot` name files for the traces.
-    Given a table with events and no actions, it replays the stored remedy, unless `unaided`.
+    Given a table with events and no actions, it replays the stored order, unless `unaided`.
     The options are the flags of `islanding simulate`, with `_` for `-`.
     """
     for path, kinds in ((out, TRACES), (plot, PICTURES)):
@@ -96,11 +96,14 @@ def _as_stored(
         ] if replays else []
     event = max(fitting, key=severity)
     stored: dict[str, Any] = {"fault": event.fault_bus, "clearing": event.clearing_s}
-    if replays and (remedy := event.remedy):
+    if replays and (remedy := event.scheme or event.remedy):
         shed = [f"{bus}:{mw}" for bus, mw in remedy.shed_by_bus_mw.items()]
         stored |= {"open": remedy.cut, "trip": remedy.tripped, "shed": shed}
-    no_remedy = replays and event.verdict == "no_remedy"
-    notes = ["the table has no remedy for this event"] if no_remedy else []
+    notes = []
+    if replays and event.scheme:
+        notes.append(f"this is the order of the armed scheme {event.scheme.name}")
+    elif replays and event.verdict == "no_remedy":
+        notes.append("the table has no remedy for this event")
     return spec.model_copy(update=stored), notes
 
 

@@ -112,7 +112,11 @@ class SolverOptions(DispatchOptions):
         ge=2,
         le=MAX_ISLANDS,
     )
-    method: Many[Method] = _option(list(_DEFAULT.methods), "Islanding methods.", min_length=1)
+    method: Many[Method] = _option(
+        list(_DEFAULT.methods),
+        "Liu's Algorithm 1, its spectral baseline, and our search for the optimum.",
+        min_length=1,
+    )
     references: Many[int] = _option([], "Buses of the reference machines. Default: computed.")
     selection: Selection = _option(_DEFAULT.selection, "How references are computed.")
     coherency: CoherencyModel = _option(_DEFAULT.coherency, "The swing model.")
@@ -209,7 +213,7 @@ class ScenarioOptions(_Strict):
     """Which scenarios a study has."""
 
     outages: ManyBranches = _option(
-        ["n-1"], "Any of none, n-1, n-2, gen, outages by name, and files.", min_length=1
+        ["n-1"], "Any of none, n-1, n-2, gen (each generator), names, and files.", min_length=1
     )
     loads: ManyNames | None = _option(
         None, "Scale factors, or a CSV profile. Default: 0.9,1.0,1.1."

@@ -37,7 +37,10 @@ def coverage(found: Record) -> list[str]:
         secure = share(found["also_covered"], found["total"])
         texts = [f"no scenario has a secure plan of its own; a scheme is secure in {secure}"]
     elif others := found["total"] - found["coverable"]:
-        texts.append(f"{others:,} more have none; a scheme is secure in {found['also_covered']:,}")
+        texts.append(
+            f"{others:,} more have none within the coherency margin; "
+            f"a scheme is secure in {found['also_covered']:,} of those"
+        )
     if events and events["total"]:
         texts.append(
             f"In time: {share(events['covered'], events['coverable'])} events whose remedy is a "

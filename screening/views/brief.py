@@ -44,13 +44,21 @@ def brief(answer: AnswerData, width: int, height: int) -> str:
     """An order is never cut short, so a very long one may still pass `height`."""
     with wrapped_at(width := min(max(width, _NARROWEST), WIDTH)):
         pieces = [_Piece(_ALWAYS, _heading(answer)), *_events(answer), *_plans(answer)]
-        shown = _that_fit(pieces, width, height - 2)
-        hidden = len(answer.events) - sum(piece.series == "events" for piece in shown)
-        rest = "the coherent groups, each island's buses and every plan"
-        if hidden:
-            rest = f"{count(hidden, 'milder event')}, and every plan"
-        footer = ["", *wrap(f"--full adds {rest}.")] if answer.plans or hidden else []
+        shown = _that_fit(pieces, width, height - 3)
+        hidden = events.worst_first(answer)[sum(piece.series == "events" for piece in shown) :]
+        footer = ["", *wrap(_what_is_left(hidden))] if answer.plans or hidden else []
     return "\n".join([*(line for piece in shown for line in piece.lines), *footer])
+
+
+def _what_is_left(hidden: list[Event]) -> str:
+    if not hidden:
+        return "--full adds the coherent groups, each island's buses and every plan."
+    orders = [remedy for each in hidden if (remedy := each.scheme or each.remedy)]
+    urgent = sum(each.verdict != "no_split_needed" for each in hidden)
+    remark = f"{urgent} FAILING UNAIDED" if urgent else "with no split needed"
+    if orders:
+        remark += f", the soonest to act on within {min(each.latest_s for each in orders):.2f} s"
+    return f"--full adds {count(len(hidden), 'more event')}, {remark}; and every plan."
 
 
 def _that_fit(pieces: list[_Piece], width: int, room: int) -> list[_Piece]:
@@ -96,7 +104,9 @@ def _event(event: Event, answer: AnswerData) -> list[str]:
     if remedy:
         is_short = len(remedy.cut) + len(remedy.tripped) <= _MOST_NAMED
         lines += events.remedy_lines(remedy, answer.bus_names if is_short else {})
-    lines += events.outcome_lines("Unaided", event.unaided) + alerts(events.aftermath(event))
+    lines += events.outcome_lines("Unaided", event.unaided) + alerts(
+        events.aftermath(event, answer)
+    )
     if event.own_cut:
         lines += events.outcome_lines("With your own cut alone", event.own_cut)
     return lines
@@ -104,21 +114,33 @@ def _event(event: Event, answer: AnswerData) -> list[str]:
 
 def _plans(answer: AnswerData) -> Iterator[_Piece]:
     scheme, recommended = answer.scheme, answer.recommended
-    if scheme and scheme.name == OWN_CUT:
-        yield from _order(scheme, answer.bus_names)
+    only = answer.plans[0] if len(answer.plans) == 1 else None
+    own = scheme if scheme and scheme.name == OWN_CUT else None
+    if answer.events:
+        if plan := own or only or scheme or recommended:
+            lines = ["", f"With no fault. {_title(plan)}", *alerts(_against(plan)), *_steps(plan)]
+            is_asked_for = plan is only or plan is own
+            yield _Piece(_NEXT if is_asked_for else _USEFUL, lines)
+    elif own:
+        yield from _order(own, answer.bus_names)
         if recommended:
             yield _Piece(_ALWAYS, ["", _title(recommended), *_steps(recommended)])
-            yield _Piece(_NEXT, ["", *order.side_by_side([scheme, recommended])])
-    elif answer.clearing_s:
-        if answer.events and (plan := scheme or answer.foremost):
-            yield _Piece(_USEFUL, ["", *_in_a_line(plan)])
-    elif plan := scheme or recommended or answer.foremost:
-        if answer.armed and not scheme:
+            yield _Piece(_NEXT, ["", *order.side_by_side([own, recommended])])
+    else:
+        if answer.armed and recommended and not scheme:
             yield _Piece(_ALWAYS, ["", order.NOT_COVERED])
-        yield from _order(plan, answer.bus_names)
-        if len(answer.plans) == 1 and (only := answer.plans[0]) is not plan:
-            yield from _order(only, answer.bus_names)
+        for plan in filter(None, [scheme or recommended, only]):
+            yield from _order(plan, answer.bus_names)
         yield from _advice([] if scheme else answer.would_help)
+        if answer.plans and not (scheme or recommended or only or answer.message):
+            yield from _unchecked(answer)
+
+
+def _unchecked(answer: AnswerData) -> Iterator[_Piece]:
+    plans = count(len(answer.plans), "plan")
+    text = f"None of the {plans} was checked, so none is recommended. The first is only an example."
+    yield _Piece(_ALWAYS, ["", *wrap(text, hanging="")])
+    yield from _order(answer.plans[0], answer.bus_names)
 
 
 def _advice(items: list[str]) -> Iterator[_Piece]:
@@ -135,19 +157,18 @@ def _title(plan: Plan) -> str:
     return f"{title_of(plan)}: {verdict(plan.secure) if plan.checks else 'not checked'}"
 
 
-def _in_a_line(plan: Plan) -> list[str]:
-    opens = count(len(plan.cut), "branch", "branches")
-    shed = f" and sheds {plan.load_shed_mw:,.1f} MW" if plan.load_shed_mw else ""
-    return wrap(f"Without a fault, in the steady state. {_title(plan)}; it opens {opens}{shed}")
+def _against(plan: Plan) -> list[str]:
+    against = objections(plan)
+    if len(against) > _MOST_OBJECTIONS + 1:
+        against[_MOST_OBJECTIONS:] = [f"and {len(against) - _MOST_OBJECTIONS} more reasons"]
+    return against
 
 
 def _order(plan: Plan, bus_names: dict[int, str]) -> Iterator[_Piece]:
-    lines, against = ["", _title(plan)], objections(plan)
+    lines = ["", _title(plan)]
     if plan.method == "recommended" and not plan.secure:
         lines += wrap(order.LEAST_BAD, "  ")
-    if len(against) > _MOST_OBJECTIONS + 1:
-        against[_MOST_OBJECTIONS:] = [f"and {len(against) - _MOST_OBJECTIONS} more reasons"]
-    yield _Piece(_ALWAYS, lines + alerts(against) + _steps(plan))
+    yield _Piece(_ALWAYS, lines + alerts(_against(plan)) + _steps(plan))
     yield _Piece(_IF_ROOM, named_buses(plan, bus_names))
     if plan.parted:
         yield _Piece(_ALWAYS, alerts([f"it {parted(plan)}"]))

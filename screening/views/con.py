@@ -11,10 +11,11 @@ from scenarios.names import Names
 from screening.answers.data import AnswerData, Plan, Remedy
 from screening.answers.lookup import Lookup
 from screening.errors import InputError
+from screening.views.events import remedy_caveats
 from screening.views.outcome import fault_of
 from screening.views.output import CONTINGENCIES, check_output, writing
-from screening.views.steps import lost_before
-from screening.views.text import verdict
+from screening.views.steps import lost_before, objections
+from screening.views.text import capital, verdict
 
 
 def write_con(
@@ -60,9 +61,11 @@ def _own(answer: AnswerData, plan: Plan | None, names: Names, tag: str) -> Itera
     if plan:
         yield _order(f"PLAN{tag}", plan, _scenario(answer), names)
     for k, event in enumerate(answer.events, 1):
-        if (remedy := event.remedy) and (remedy.cut or remedy.tripped):
+        for remedy in filter(None, [event.scheme, event.remedy]):
             when = f"{fault_of(event.fault_bus, event.clearing_s)}; within {remedy.latest_s:.2f} s"
-            yield _order(f"REMEDY{tag}_{k}", remedy, f"{_scenario(answer)}, {when}", names)
+            if remedy.cut or remedy.tripped:
+                label = f"{remedy.name or 'REMEDY'}{tag}_{k}"
+                yield _order(label, remedy, f"{_scenario(answer)}, {when}", names)
 
 
 def _scenario(answer: AnswerData) -> str:
@@ -73,6 +76,9 @@ def _scenario(answer: AnswerData) -> str:
 def _order(label: str, order: Plan | Remedy, purpose: str, names: Names) -> Contingency:
     comments = [purpose if order.secure is None else f"{purpose}: {verdict(order.secure)}"]
     comments += [f"Shed {mw:.2f} MW at bus {bus}" for bus, mw in order.shed_by_bus_mw.items()]
+    comments += map(
+        capital, objections(order) if isinstance(order, Plan) else remedy_caveats(order)
+    )
     if isinstance(order, Plan) and "set_by_opf" in order.marks:
         comments.append("It needs the set points that a query gives")
     return Contingency(label, names.outage(*order.cut, *order.tripped), tuple(comments))

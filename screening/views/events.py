@@ -23,7 +23,7 @@ def worst_first(answer: AnswerData) -> list[Event]:
 def event_sections(answer: AnswerData) -> list[list[str]]:
     if answer.clearing_s and not answer.events:
         return [[NO_EVENT]]
-    return [_event(each, answer.bus_names) + _scheme(each, answer) for each in worst_first(answer)]
+    return [_event(each, answer) + _scheme(each, answer) for each in worst_first(answer)]
 
 
 def headline(event: Event, remedy: Remedy | None) -> str:
@@ -33,10 +33,14 @@ def headline(event: Event, remedy: Remedy | None) -> str:
     return f"{capital(fault_of(event.fault_bus, event.clearing_s))}: {verdict}"
 
 
-def aftermath(event: Event) -> list[str]:
+def aftermath(event: Event, answer: AnswerData) -> list[str]:
     """Of an event that needs no split."""
-    text = f"the steady state that follows is NOT SECURE ({spelt(event.violations)})"
-    return [text] if event.violations else []
+    found = []
+    if event.violations:
+        found.append(f"the steady state that follows is NOT SECURE ({spelt(event.violations)})")
+    if event.unaided.survives and answer.status == "collapse":
+        found.append("with loads at constant power the grid collapses, so this may not last")
+    return found
 
 
 def without_scheme(event: Event, answer: AnswerData) -> str:
@@ -79,11 +83,11 @@ def outcome_lines(title: str, outcome: Outcome) -> list[str]:
     return wrap(f"{title}: {fate(outcome)}", "  ") + alerts(remarks(outcome))
 
 
-def _event(event: Event, bus_names: dict[int, str]) -> list[str]:
+def _event(event: Event, answer: AnswerData) -> list[str]:
     lines = [headline(event, event.remedy)]
     if event.remedy:
-        lines += remedy_lines(event.remedy, bus_names)
-    lines += outcome_lines("Unaided", event.unaided) + alerts(aftermath(event))
+        lines += remedy_lines(event.remedy, answer.bus_names)
+    lines += outcome_lines("Unaided", event.unaided) + alerts(aftermath(event, answer))
     if event.recommended:
         lines += outcome_lines("With the recommended plan", event.recommended)
     return lines

@@ -1,25 +1,24 @@
 """A table as a file: a row for each plan, each event, and each scenario with no plan."""
 
-import codecs
 import os
-import re
-from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
-from typing import Any, BinaryIO
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyarrow import csv, parquet
 
 from screening.answers import effects
+from screening.answers.data import Plan, Remedy
 from screening.answers.plain import words
+from screening.answers.schemes import Orders
 from screening.questions.events import has_events
 from screening.questions.scan import scan
 from screening.questions.survey import Survey
+from screening.table.armed import Armed, find_armed
 from screening.table.schema import OF_EVENT, OUTCOME, RECOMMENDED, RESPONSES
-from screening.views.output import SHEETS, check_output, writing
+from screening.views.output import SHEETS, check_output
+from screening.views.sheets import as_spreadsheet_text, write_sheet
 from solver.dynamics.results import Failure
-from solver.errors import InputError
 from solver.flags import Flag
 from solver.islanding.results import Mark
 from solver.remedy.results import Verdict
@@ -41,64 +40,16 @@ _WORST_ISLAND: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 }
 _OF_OUTCOME = ("lost_synchronism_s", "nadir_hz", "zenith_hz", "load_lost_mw")
 _SCENARIOS_AT_ONCE = 512
-_WORKBOOK_ROWS = 1_048_576
-_SAFE_TEXT = re.compile(
-    r"(?!(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\W*\d)[^\W\d_]|$",
-    re.I,
-)
 
 
 def export(survey: Survey, out: str | os.PathLike[str]) -> int:
     path = check_output(out, SHEETS)
-    kind = path.suffix.lower()
-    tables = _tables(survey, _as_spreadsheet_text if kind == ".csv" else str)
-    with writing(path) as partial, partial.open("wb") as file:
-        if kind == ".xlsx":
-            return _write_workbook(tables, file)
-        first, rows = next(tables), 0
-        if kind == ".csv":
-            file.write(codecs.BOM_UTF8)  # Or Excel reads it in a legacy code page.
-        with (csv.CSVWriter if kind == ".csv" else parquet.ParquetWriter)(
-            file, first.schema
-        ) as writer:
-            for table in chain([first], tables):
-                writer.write_table(table)
-                rows += len(table)
-    return rows
-
-
-def _write_workbook(tables: Iterator[pa.Table], file: BinaryIO) -> int:
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
-
-    def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-        text.data_type = "s"  # Or a name that begins with = is a formula.
-        return text
-
-    book, rows = Workbook(write_only=True), 0
-    sheet = book.create_sheet("plans")
-    sheet.freeze_panes = "A2"
-    for table in tables:
-        if not rows:
-            sheet.append(table.column_names)
-        if (rows := rows + len(table)) >= _WORKBOOK_ROWS:
-            raise InputError(f"a sheet holds {_WORKBOOK_ROWS:,} rows; export to .parquet or .csv")
-        for row in zip(*table.to_pydict().values(), strict=True):
-            sheet.append(list(map(cell, row)))
-    book.save(file)
-    return rows
-
-
-def _as_spreadsheet_text(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from reading 3-4 as a date, or =A1 as a formula."""
-    return text if _SAFE_TEXT.match(text) else f"'{text}"
+    as_text = as_spreadsheet_text if path.suffix.lower() == ".csv" else str
+    return write_sheet(_tables(survey, as_text), path)
 
 
 def _tables(survey: Survey, as_text: Callable[[str], str]) -> Iterator[pa.Table]:
-    store = survey.store
+    store, armed = survey.store, find_armed(survey.store)
     of_plan = ["bus_island", "marks", *_OF_PLAN, *(f"island_{name}" for name in _WORST_ISLAND)]
     wanted = [
         "message",
@@ -117,9 +68,10 @@ def _tables(survey: Survey, as_text: Callable[[str], str]) -> Iterator[pa.Table]
                 name: values[start : start + _SCENARIOS_AT_ONCE] for name, values in part.items()
             }
             plans = {name: _side_by_side(some, name, survey) for name in of_plan if name in some}
-            table = _table(survey, some, plans, labels, as_text)
+            schemes = _scheme_orders(armed, some) if armed and armed.is_current else None
+            table = _table(survey, some, plans, labels, schemes, as_text)
             if has_events(store):
-                events = _event_table(survey, some, labels, as_text)
+                events = _event_table(survey, some, labels, schemes, as_text)
                 table = pa.concat_tables([table, events], promote_options="default")
             yield table
 
@@ -136,6 +88,7 @@ def _table(
     part: dict[str, np.ndarray],
     plans: dict[str, np.ndarray],
     labels: dict[str, np.ndarray],
+    schemes: list[Orders] | None,
     as_text: Callable[[str], str],
 ) -> pa.Table:
     exists = plans["marks"] >= 0
@@ -183,6 +136,9 @@ def _table(
             ("tripped", "shed", "parted"), zip(*orders, strict=True), strict=True
         ):
             table[name] = text(recommended, cells.__getitem__)
+    if schemes is not None:
+        places = zip(scenario.tolist(), slot.tolist(), strict=True)
+        table |= _scheme_columns([None if k else schemes[at].plan for at, k in places], as_text)
     return pa.table(table)
 
 
@@ -195,6 +151,28 @@ def _order(survey: Survey, part: dict[str, np.ndarray], at: int) -> tuple[str, s
     return " ".join(tripped), _where_to_shed(shed_mw.items()), " ".join(map(str, parted))
 
 
+def _scheme_orders(armed: Armed, part: dict[str, np.ndarray]) -> list[Orders]:
+    load, outage = part["load"], part["outage"]
+    region = (slice(each.min(), each.max() + 1) for each in (load, outage))
+    texts = armed.read("orders_json", *region)[load - load.min(), outage - outage.min()]
+    return [*map(Orders.from_json, texts)]
+
+
+def _scheme_columns(
+    orders: Sequence[Plan | Remedy | None], as_text: Callable[[str], str]
+) -> dict[str, pa.Array]:
+    spellings: dict[str, Callable[[Plan | Remedy], str]] = {
+        "scheme": lambda order: str(order.name),
+        "scheme_cut": lambda order: " ".join(order.cut),
+        "scheme_tripped": lambda order: " ".join(order.tripped),
+        "scheme_shed": lambda order: _where_to_shed(order.shed_by_bus_mw.items()),
+    }
+    return {
+        name: pa.array([each and as_text(spell(each)) for each in orders], pa.string())
+        for name, spell in spellings.items()
+    }
+
+
 def _where_to_shed(mw_by_bus: Iterable[tuple[int, float]]) -> str:
     """As `simulate --shed` takes it."""
     return " ".join(f"{bus}:{mw:g}" for bus, mw in mw_by_bus)
@@ -204,6 +182,7 @@ def _event_table(
     survey: Survey,
     part: dict[str, np.ndarray],
     labels: dict[str, np.ndarray],
+    schemes: list[Orders] | None,
     as_text: Callable[[str], str],
 ) -> pa.Table:
     """The method of an event's row is `event`, and its cut is the remedy's."""
@@ -242,6 +221,13 @@ def _event_table(
         },
         **{name: _numbers(part[name][scenario]) for name in _OF_SCENARIO},
     }
+    if schemes is not None:
+        position = np.arange(len(scenario)) - np.searchsorted(scenario, scenario)
+        saving = [schemes[i].remedies.get(k) for i, k in zip(scenario, position, strict=True)]
+        table |= _scheme_columns(saving, as_text)
+        table["scheme_latest_s"] = pa.array(
+            [each and each.latest_s for each in saving], pa.float64()
+        )
     if survey.checked:
         table["secure"] = pa.array(violations == 0, mask=violations < 0)
         table["violations"] = flags(violations, Violation)

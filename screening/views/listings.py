@@ -1,5 +1,6 @@
 """A table's status, and the answers to questions across it, as text."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from cluster.progress import duration
@@ -9,6 +10,7 @@ from screening.views.summary import notes, summary
 from screening.views.text import columns, count, indented, number, spans, spelt, verdict, wrap
 
 _FILES_LISTED = 20
+_KEY = "Before MW is the load lost before any split. Times are in s, frequencies in Hz."
 
 
 def status(name: str, state: dict[str, Any], brief: bool) -> list[str]:
@@ -43,7 +45,7 @@ def _verdicts(state: dict[str, Any]) -> list[str]:
     for title, lines in groups.items():
         text.append(f"{title}:")
         for amount, what, _, remark in lines:
-            of_them = f" (of them {remark})" if remark else ""
+            of_them = f" ({remark})" if remark else ""
             text.append(f"  {amount:>{width},} {what}{of_them}")
     return text + notes(state)
 
@@ -71,23 +73,37 @@ def _example(record: dict[str, Any]) -> str:
 
 
 def worst_events(records: Records) -> list[str]:
-    header = "outage", "load", "worst event", "fault", "cleared s", "deadline s", "lost MW"
-    styles = {
-        "fault_bus": "d",
-        "clearing_s": "g",
-        "latest_s": ".2f",
-        "load_lost_mw": ",.1f",
-        "nadir_hz": ".2f",
-    }
-    rows = []
+    styles = {"fault_bus": "d", "clearing_s": "g", "latest_s": ".2f", "load_lost_mw": ",.1f"}
+    header = "outage", "load", "fault", "cleared", "deadline", "lost MW", "nadir", "before MW"
+    rows, verdicts = [], []
     for each in records:
         event = each["event"] or {}
-        what = VERDICTS[event["verdict"]] if event else f"none ({each['status']})"
-        if event.get("violations"):
-            what += f", but {spelt(event['violations'])}"
+        what = VERDICTS[event["verdict"]] if event else f"no event ({each['status']})"
+        verdicts.append(
+            f"{what}, but {spelt(event['violations'])}" if event.get("violations") else what
+        )
         figures = (number(event.get(name), style) for name, style in styles.items())
-        rows.append((each["outage"], each["load"], what, *figures, number(each["lost_before_mw"])))
-    return columns((*header, "nadir Hz", "lost before MW"), rows, left=3)
+        rest = number(event.get("nadir_hz"), ".2f"), number(each["lost_before_mw"])
+        rows.append((each["outage"], each["load"], *figures, *rest))
+    return _with_verdicts(header, rows, verdicts)
+
+
+def worst_in_brief(records: Records) -> list[str]:
+    header, rows, verdicts = ("outage", "load", "before MW", "shed MW", "Hz/s"), [], []
+    for each in records:
+        lost = number(each["lost_before_mw"]), number(each["load_shed_mw"])
+        rows.append((each["outage"], each["load"], *lost, number(each["rocof_hz_s"], ".2f")))
+        status = [] if each["status"] == "ok" else [each["status"].upper()]
+        verdicts.append(spelt([*status, verdict(each["secure"]), *each["violations"]]))
+    return _with_verdicts(header, rows, verdicts)
+
+
+def _with_verdicts(
+    header: Sequence[str], rows: Sequence[Sequence[str]], verdicts: list[str]
+) -> list[str]:
+    """They come last, so that a long one leaves the columns in line."""
+    lines = zip(columns(header, rows, left=2), ["verdict", *verdicts], strict=True)
+    return [*(f"{line}  {text}" for line, text in lines), _KEY]
 
 
 def worst(records: Records) -> list[str]:

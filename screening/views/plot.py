@@ -1,8 +1,9 @@
-"""One plan on the network, as a picture."""
+"""The order that an answer leads with, on the network."""
 
 import os
 import textwrap
-from typing import Any
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,23 +13,32 @@ from matplotlib.lines import Line2D
 
 from scenarios.names import Names
 from screening.answers.data import AnswerData, Plan
-from screening.views import palette
+from screening.views import events, palette
 from screening.views.layout import clear_places, positions
 from screening.views.output import PICTURES, check_output, writing
-from screening.views.steps import lost_before, parted, scenario_of, title_of
-from screening.views.text import capital, count, verdict
+from screening.views.steps import lost_before, parted, scenario_of, scheme_title, title_of
+from screening.views.text import capital, count, spelt, verdict
 from solver.grid.equipment import Outage
 
 _INCHES_PER_HOP = 0.72
 _CALLOUT_PT = 9
 
 
+class _Order(NamedTuple):
+    lines: list[str]
+    cut: list[str]
+    islands: list[list[int]]
+    load_mw: list[float | None]
+    """By island, where it is known."""
+    references: list[int]
+
+
 def plot(answer: AnswerData, names: Names, outage: Outage, out: str | os.PathLike[str]) -> None:
     path, grid = check_output(out, PICTURES), names.grid
-    plan = answer.scheme if answer.scheme and len(answer.plans) != 1 else answer.foremost
-    island = names.island_of_buses(plan.islands if plan else [])
+    order = _leading_order(answer)
+    island = names.island_of_buses(order.islands)
     colours = np.array([palette.island(k) if k >= 0 else palette.DETACHED for k in island])
-    cut = np.isin(names.branches, plan.cut if plan else [])
+    cut = np.isin(names.branches, order.cut)
     points = positions(grid)
 
     span = np.ptp(points, axis=0) + 1
@@ -38,16 +48,16 @@ def plot(answer: AnswerData, names: Names, outage: Outage, out: str | os.PathLik
     axes.set(aspect="equal", xlim=(-0.5, span[0] - 0.5), ylim=(-0.5, span[1] - 0.5))
     axes.set_axis_off()
     _draw_branches(axes, names, points, colours, cut, outage)
-    reference = np.isin(grid.buses.number, answer.reference_buses)
+    reference = np.isin(grid.buses.number, order.references)
     _draw_buses(axes, names, points, colours, reference)
     if len(points) > palette.MOST_LABELS:
         switched = np.union1d(np.flatnonzero(cut), outage.branches).astype(int)
         _call_out(axes, names, points, switched, reference, 72 * size[0] / span[0])
     axes.set_title(
-        _title(answer, plan, int(10 * size[0])), loc="left", fontsize=12, parse_math=False
+        _title(answer, order, int(10 * size[0])), loc="left", fontsize=12, parse_math=False
     )
     below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
-    axes.legend(handles=_legend(answer, plan), ncols=3, frameon=False, **below)
+    axes.legend(handles=_legend(answer, order), ncols=3, frameon=False, **below)
     with writing(path) as partial:
         figure.savefig(partial, bbox_inches="tight")
 
@@ -137,36 +147,66 @@ def _call_out(
         )
 
 
-def _title(answer: AnswerData, plan: Plan | None, width: int) -> str:
+def _leading_order(answer: AnswerData) -> _Order:
+    """The only plan that was asked for; or the worst event's order; or the steady state's."""
+    if len(answer.plans) == 1:
+        return _of_plan(answer, answer.plans[0])
+    for event in events.worst_first(answer):
+        if remedy := event.scheme or event.remedy:
+            by = f"{scheme_title(remedy.name)}: " if remedy.name else ""
+            islands = remedy.outcome.islands
+            return _Order(
+                lines=[events.headline(event, remedy), by + "; ".join(events.remedy_steps(remedy))],
+                cut=remedy.cut,
+                islands=[each.buses for each in islands],
+                load_mw=[each.load_mw for each in islands],
+                references=[],
+            )
+    if plan := answer.scheme or answer.foremost:
+        return _of_plan(answer, plan)
+    return _Order([], [], [], [], answer.reference_buses)
+
+
+def _of_plan(answer: AnswerData, plan: Plan) -> _Order:
+    judged = "" if plan.secure is None else f" ({verdict(plan.secure)})"
+    judged += "" if plan.admissible or plan.name else " (not admissible)"
+    judged += ", with no fault" if answer.events else ""
+    many = count(len(plan.cut), "branch", "branches")
+    opens = ", ".join(plan.cut) if len(plan.cut) <= 10 else many
+    shed = f"; shed {plan.load_shed_mw:,.1f} MW" if plan.load_shed_mw else ""
+    return _Order(
+        lines=[f"{title_of(plan)}{judged}: open {opens}{shed}", capital(parted(plan))],
+        cut=plan.cut,
+        islands=plan.islands,
+        load_mw=[each.load_mw for each in plan.checks],
+        references=answer.reference_buses,
+    )
+
+
+def _title(answer: AnswerData, order: _Order, width: int) -> str:
     caveats = {"machines_assumed": "machine data assumed", "collapsed": "collapse"}
     flagged = "".join(f" ({text})" for flag, text in caveats.items() if flag in answer.flags)
-    lines = [scenario_of(answer) + flagged, capital(lost_before(answer))]
-    if plan is None:
-        lines.append(f"No plan: {answer.status}")
-    else:
-        many = count(len(plan.cut), "branch", "branches")
-        judged = "" if plan.secure is None else f" ({verdict(plan.secure)})"
-        judged += "" if plan.admissible or plan.name else " (not admissible)"
-        shed = f"; shed {plan.load_shed_mw:,.1f} MW" if plan.load_shed_mw else ""
-        opens = ", ".join(plan.cut) if len(plan.cut) <= 10 else many
-        lines += [f"{title_of(plan)}{judged}: open {opens}{shed}", capital(parted(plan))]
+    status = "" if answer.status in ("ok", "collapse") else f": {spelt([answer.status]).upper()}"
+    lines = [scenario_of(answer) + flagged + status, capital(lost_before(answer)), *order.lines]
     wrapped = (textwrap.fill(line, width, max_lines=2, break_on_hyphens=False) for line in lines)
     return "\n".join(filter(None, wrapped))
 
 
-def _legend(answer: AnswerData, plan: Plan | None) -> list[Line2D]:
+def _legend(answer: AnswerData, order: _Order) -> list[Line2D]:
     def bus(label: str, colour: str, marker: str = "o", edge: float = 0.6) -> Line2D:
         style = {"ls": "", "ms": 11, "mfc": colour, "mec": "#333333", "mew": edge}
         return Line2D([], [], label=label, marker=marker, **style)  # type: ignore[arg-type]
 
     entries = []
-    for k, buses in enumerate(plan.islands if plan else []):
-        load = f", {plan.checks[k].load_mw:,.0f} MW" if plan and plan.checks else ""
+    for k, (buses, mw) in enumerate(zip_longest(order.islands, order.load_mw)):
+        load = "" if mw is None else f", {mw:,.0f} MW"
         label = f"Island {k + 1}: {count(len(buses), 'bus', 'buses')}{load}"
         entries.append(bus(label, palette.island(k)))
-    entries += [bus("Machine", "#DDDDDD", "s"), bus("Reference machine", "#DDDDDD", "s", 3.0)]
-    if answer.detached_buses:
-        entries.append(bus("Detached", palette.DETACHED))
+    entries.append(bus("Machine", "#DDDDDD", "s"))
+    if order.references:
+        entries.append(bus("Reference machine", "#DDDDDD", "s", 3.0))
+        if answer.detached_buses:
+            entries.append(bus("Detached", palette.DETACHED))
     entries.append(Line2D([], [], color=palette.CUT, lw=2.2, ls=(0, (2, 1.2)), label="Open"))
     if answer.outage != "intact":
         entries.append(

@@ -24,7 +24,8 @@ def scenario_of(answer: AnswerData) -> str:
 
 def lost_before(answer: AnswerData) -> str:
     """Empty if no load is lost before the split."""
-    amounts = {"cut off": answer.detached_load_mw, "shed": answer.prior_shed_mw}
+    cut_off = "cut off (an event counts only what it loses of that)" if answer.events else "cut off"
+    amounts = {cut_off: answer.detached_load_mw, "shed": answer.prior_shed_mw}
     lost = [f"{mw:,.1f} MW {how}" for how, mw in amounts.items() if mw and mw >= SOME_MW]
     return f"load lost before any split: {' and '.join(lost)}" if lost else ""
 

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 from screening.views.text import count
 
 _EVENTS = {
-    "no_split_needed": ("fine", "need no split"),
-    "remedied": ("act", "are saved by a remedy"),
-    "no_remedy": ("bad", "have NO REMEDY"),
-    "unknown": ("missing", "are UNKNOWN: the simulation could not finish"),
+    "no_split_needed": ("fine", "with no split needed"),
+    "remedied": ("act", "saved by a remedy"),
+    "no_remedy": ("bad", "with NO REMEDY"),
+    "unknown": ("missing", "UNKNOWN: the simulation could not finish"),
 }
 
 
@@ -21,7 +21,7 @@ class Line(NamedTuple):
 
 
 def summary(state: dict[str, Any]) -> dict[str, list[Line]]:
-    """By title. A bad verdict is listed even where nothing has it, since that is worth knowing."""
+    """By title. The best and the worst verdict are listed even where nothing has them."""
     groups, plans = {}, _plans(state["plans"])
     scenarios = count(sum(line.amount for line in plans), "scenario")
     if events := sum(state.get("events", {}).values()):
@@ -29,7 +29,7 @@ def summary(state: dict[str, Any]) -> dict[str, list[Line]]:
     if any(line.amount for line in plans):
         groups[f"If a split is ordered, in the steady state of {scenarios}"] = plans
     return {
-        title: [line for line in lines if line.amount or line.tone == "bad"]
+        title: [line for line in lines if line.amount or line.tone in ("fine", "bad")]
         for title, lines in groups.items()
     }
 
@@ -51,8 +51,8 @@ def _events(state: dict[str, Any]) -> list[Line]:
     lines = []
     for verdict, (tone, text) in _EVENTS.items():
         caveats = {
-            "lose load": state["events_losing_load"][verdict],
-            "end NOT SECURE": state["events_not_secure"][verdict],
+            "with load lost": state["events_losing_load"][verdict],
+            "NOT SECURE afterwards": state["events_not_secure"][verdict],
         }
         remark = ", ".join(f"{amount:,} {what}" for what, amount in caveats.items() if amount)
         lines.append(Line(state["events"][verdict], text, tone, remark))
@@ -60,12 +60,12 @@ def _events(state: dict[str, Any]) -> list[Line]:
 
 
 def _plans(plans: dict[str, int]) -> list[Line]:
-    missing = Line(plans["no_plan"], "have NO PLAN", "missing")
+    missing = Line(plans["no_plan"], "with NO PLAN", "missing")
     if "not_checked" in plans:
-        return [Line(plans["not_checked"], "have plans that were not checked", "neutral"), missing]
+        return [Line(plans["not_checked"], "with plans that were not checked", "neutral"), missing]
     losing = plans["secure_with_loss"]
     return [
-        Line(plans["secure"], "are secure", "fine", f"{losing:,} lose load" if losing else ""),
-        Line(plans["not_secure"], "are NOT SECURE", "bad"),
+        Line(plans["secure"], "secure", "fine", f"{losing:,} with load lost" if losing else ""),
+        Line(plans["not_secure"], "NOT SECURE", "bad"),
         missing,
     ]

@@ -23,24 +23,26 @@ _PENDING = {"tone": "neutral", "cell": "…"}
 
 
 def lost_mw(part: Part) -> np.ndarray:
-    """In all, as far as it is known: in the worst event, or else before and by the split."""
+    """In all, as far as it is known: in any event, or else before and by the split."""
     before_mw = np.nan_to_num(part["lost_before_mw"])
     if "verdict" in part:
-        return np.fmax(before_mw, part["load_lost_mw"])
+        return np.fmax(before_mw, part["most_lost_mw"])
     return before_mw + np.nan_to_num(part["load_shed_mw"])
 
 
 def tones(part: Part) -> np.ndarray:
     """By scenario, an index into `TONES`."""
-    loses = (lost_mw(part) >= SOME_MW) | (part["status"] == Status.COLLAPSE)
+    collapses = part["status"] == Status.COLLAPSE
+    loses = (lost_mw(part) >= SOME_MW) | collapses
     if "verdict" in part:
         verdict = part["verdict"]
         unsolved = (verdict < 0) & (part["status"] >= Status.NO_PLAN)
         cases = {
             _MISSING: unsolved | (verdict == Verdict.UNKNOWN),
-            _BAD: verdict == Verdict.NO_REMEDY,
+            _BAD: (verdict == Verdict.NO_REMEDY) | (collapses & (verdict != Verdict.REMEDIED)),
             _ACT: verdict == Verdict.REMEDIED,
-            _COSTLY: loses | (part["event_violations"] > 0),
+            _COSTLY: loses | part["any_insecure"],
+            _NEUTRAL: verdict < 0,
         }
     else:
         cases = {
@@ -57,8 +59,9 @@ def key(in_time: bool, checked: bool) -> list[tuple[str, str]]:
         return [
             ("fine", "✓ no split needed"),
             ("costly", "no split, but MW lost or ! a limit broken"),
-            ("act", "saved: its deadline, and MW lost"),
-            ("bad", "✕ no remedy"),
+            ("act", "saved: the soonest deadline, the most MW lost"),
+            ("bad", "✕ no remedy, or a collapse"),
+            ("neutral", "· no event"),
             ("missing", "? unknown"),
         ]
     verdicts = [("fine", "✓ secure"), ("costly", "secure, but MW lost"), ("bad", "✕ not secure")]
@@ -73,26 +76,29 @@ def describe(survey: Survey, places: Iterable[Place]) -> dict[Place, dict[str, A
     for part in survey.summaries():
         tone, lost = tones(part), lost_mw(part)
         for at in np.flatnonzero(np.isin(part["load"] * width + part["outage"], wanted)).tolist():
-            record = record_of(survey, scalars_of(part, at))
+            values = scalars_of(part, at)
+            record = record_of(survey, values)
             found[int(part["load"][at]), int(part["outage"][at])] = {
                 "tone": TONES[tone[at]],
-                "cell": _cell(record, tone[at], lost[at]),
+                "cell": _cell(values, tone[at], lost[at]),
                 "row": _event_row(record) if "event" in record else _plan_row(record),
             }
     return found
 
 
-def _cell(record: dict[str, Any], tone: int, lost: float) -> str:
-    event = record.get("event") or {}
+def _cell(values: dict[str, Any], tone: int, lost: float) -> str:
+    status = Status(values["status"])
     if tone == _MISSING:
-        return "?" if event else spelt([record["status"]])
+        return "?" if values.get("verdict", -1) >= 0 else spelt([status.name.lower()])
     marks = [
-        "↯" if record["status"] == "collapse" else "",
+        "↯" if status == Status.COLLAPSE else "",
         {_FINE: "✓", _NEUTRAL: "·", _BAD: "✕"}.get(tone, ""),
-        f"{event['latest_s']:.2f}\xa0s" if tone == _ACT else "",
-        "!" if event.get("violations") else "",
+        f"{values['soonest_s']:.2f}\xa0s" if tone == _ACT else "",
+        "!" if values.get("any_insecure") else "",
     ]
     amount = f"{lost:,.{0 if lost >= 1 else 1}f}\xa0MW" if lost >= SOME_MW else ""
+    if "verdict" not in values and tone == _BAD and np.isnan(values["load_shed_mw"]):
+        amount = "no solution"
     gap = "\n" if tone == _ACT else " "
     return gap.join(filter(None, [" ".join(filter(None, marks)), amount]))
 

@@ -22,6 +22,13 @@ const levels = (y, left, right, unit = "") =>
 const caption = (x, y, text) => svg("text", { x, y, fill: FAINT, "font-size": 12 }, text);
 const trail = (xs, ys) => ys.map((y, i) => (y === null ? "" : `${i && ys[i - 1] !== null ? "L" : "M"}${xs[i].toFixed(1)} ${y.toFixed(1)}`)).join("");
 
+// In a long run the first second matters most, so time goes by its square root.
+function timeAxis(end, from, to) {
+  if (end < 3) return axis([0, end], from, to);
+  const ticks = [0, 0.5, 2, 5, 10, 20, 50, 100, 200].filter((tick) => tick <= end && (!tick || tick > end / 100));
+  return { ticks, place: (value) => from + Math.sqrt(value / end) * (to - from), uneven: true };
+}
+
 function drawTraces(node, run) {
   const panels = [
     [run.angle, "Rotor angle against its island, degrees"],
@@ -29,7 +36,7 @@ function drawTraces(node, run) {
     [run.voltage, "Lowest voltage at a load, pu"],
   ];
   const left = 42, right = node.clientWidth - 12, pitch = 124;
-  const chart = canvas(node, panels.length * pitch + 34), x = axis([0, run.time.at(-1)], left, right);
+  const chart = canvas(node, panels.length * pitch + 34), x = timeAxis(run.time.at(-1), left, right);
   panels.forEach(([{ lines, limits }, title], row) => {
     const top = row * pitch + 24, bottom = (row + 1) * pitch - 4;
     const known = lines.flatMap(([, , values]) => values.filter((value) => value !== null));
@@ -51,7 +58,7 @@ function drawTraces(node, run) {
   });
   const foot = panels.length * pitch + 8;
   chart.append(...x.ticks.map((tick) => svg("text", { x: x.place(tick), y: foot, ...CENTRED }, tick)));
-  chart.append(svg("text", { x: (left + right) / 2, y: foot + 16, fill: FAINT, ...CENTRED }, "Time, s"));
+  chart.append(svg("text", { x: (left + right) / 2, y: foot + 16, fill: FAINT, ...CENTRED }, x.uneven ? "Time, s (stretched at the start)" : "Time, s"));
 }
 
 function drawTimeline(node, { spans, ticks }, choose) {

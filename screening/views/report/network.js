@@ -61,6 +61,9 @@ function drawNetwork(node, view, { branchesOut = [], unitsOut = [] } = {}) {
       cross("outage", net.outage, (x1 + x2) / 2, (y1 + y2) / 2);
     } else if (cut.includes(i)) {
       opened.push(line({ class: "cut", stroke: "black", "stroke-width": 2.5, "stroke-dasharray": "4 2.5" }));
+      // A bar across it shows even where the buses hide a short branch.
+      const turn = (180 / Math.PI) * Math.atan2(y2 - y1, x2 - x1), transform = `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2}) rotate(${turn})`;
+      if (roomy) marks.push(svg("path", { d: "M0-8V8", transform, stroke: "black", "stroke-width": 3 }));
     } else {
       closed.push(line({ stroke: islandColour(island[net.from[i]], "#bbb"), "stroke-width": roomy ? 2.2 : 0.9 }));
     }
@@ -97,6 +100,6 @@ function networkKey(view, scenario) {
     ...plain("✕ trip", view?.tripped.length),
     ...plain("✕ outage", scenario.branchesOut.length + scenario.unitsOut.length, net.outage),
     ...plain("◯ fault", (view?.fault ?? null) !== null, net.outage),
-    ...plain("white: detached", island.includes(-1)),
+    ...plain("white: detached", view && island.includes(-1)),
   ];
 }

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from screening.views.report.swings import Swings
 
 View = dict[str, Any]
+_SAID_ABOVE = "MW of load is shed before any split"
 
 
 class Orders:
@@ -47,9 +48,10 @@ class Orders:
         described = {
             "load": answer.load,
             "outage": answer.outage,
+            "pending": answer.status == "pending",
             "alerts": [*map(capital, filter(None, [answer.message, steps.lost_before(answer)]))],
             "notes": [order.NOT_COVERED] if uncovered and not answer.events else [],
-            "warnings": answer.warnings,
+            "warnings": [each for each in answer.warnings if not each.endswith(_SAID_ABOVE)],
             "branchesOut": outage.branches,
             "unitsOut": self._names.grid.generators.bus[list(outage.generators)].tolist(),
             "views": [*in_time, *(self._plan(plan, answer) for plan in plans)],
@@ -113,7 +115,10 @@ class Orders:
         self, place: Place, event: Event, remedy: Remedy | None, answer: AnswerData
     ) -> View:
         tab, outcome = capital(fault_of(event.fault_bus, event.clearing_s)), event.unaided
-        alerts, notes = events.aftermath(event) + remarks(outcome), [f"Unaided: {fate(outcome)}"]
+        alerts, notes = (
+            events.aftermath(event, answer) + remarks(outcome),
+            [f"Unaided: {fate(outcome)}"],
+        )
         if remedy:
             outcome, alerts = remedy.outcome, events.remedy_caveats(remedy)
             notes.insert(0, events.remedy_result(remedy))

@@ -4,7 +4,7 @@ const keyChips = () => data.key.map(([tone, text]) => chip(text, { class: tone }
 function showSummary() {
   for (const { title, lines } of data.summary) {
     const counts = lines.map(({ amount, text, tone, remark }) =>
-      html("p", { class: amount ? tone : "neutral" }, html("b", {}, number(amount)), ` ${text}`, html("small", {}, remark && ` of them ${remark}`)));
+      html("p", { class: amount ? tone : "neutral" }, html("b", {}, number(amount)), ` ${text}`, html("small", {}, remark && ` ${remark}`)));
     byId("summary").append(html("div", {}, html("h2", {}, title), html("div", { class: "counts" }, ...counts)));
   }
   byId("notes").append(...data.notes.map((note) => html("li", {}, note)));
@@ -16,7 +16,7 @@ function showOverview() {
   const scope = whole
     ? "Every scenario, worst outage first. Choose one."
     : `Showing ${some(data.outages.length, outages, "outage")}, at ${some(data.loads.length, loads, "load state")}. Query the table for the rest.`;
-  byId("scope").textContent = `${scope} Cells show ${data.inTime ? "the worst event with its own remedy" : `the ${data.subject}`}.`;
+  byId("scope").textContent = `${scope} Cells show ${data.inTime ? "the worst of its events, each with its own remedy" : `the ${data.subject}`}.`;
   byId("key").append(...keyChips());
   if (Object.values(data.scenarios).some(({ cell }) => cell.includes("↯"))) byId("key").append(chip("↯ collapse", {}));
   document.querySelector("main").classList.toggle("many-loads", data.loads.length > 4);
@@ -61,6 +61,7 @@ function showSchemes() {
 
 function showWorst() {
   const { header, keys } = data.worst;
+  byId("worst").parentElement.hidden = !keys.length;
   records("worst", header, keys.map((key) => data.scenarios[key].row), 3).forEach((row, i) => (row.onclick = () => visit(keys[i])));
 }
 

@@ -19,7 +19,7 @@ function showScenario() {
   byId("about").replaceChildren(...paragraphs(scenario.alerts, "alert"), ...paragraphs([...scenario.notes, ...scenario.warnings], "hint"));
   const titles = scenario.views.length > 1 ? scenario.views.map(({ tab, tone }) => [tab, tone]) : [];
   tabs("views", titles, chosen.view, (i) => choose(chosen.key, i));
-  showOrder("order", view?.title ?? "No plan", view ?? { alerts: [], steps: [], notes: [] });
+  showOrder("order", view?.title ?? (scenario.pending ? "Not solved yet" : "No plan"), view ?? { alerts: [], steps: [], notes: [] });
   drawNetwork(byId("network"), view, scenario);
   byId("network-key").replaceChildren(...networkKey(view, scenario));
   records("balances", ...(view?.balances ?? [[], []]), 1);

@@ -49,7 +49,7 @@ class Swings:
             "fault": event.fault_bus,
             "clearing": event.clearing_s,
         }
-        if remedy and remedy.name:  # A table replays its own remedy unless it is told otherwise.
+        if remedy:
             shed = ",".join(f"{bus}:{mw:g}" for bus, mw in remedy.shed_by_bus_mw.items())
             flags |= {"open": ",".join(remedy.cut), "trip": ",".join(remedy.tripped), "shed": shed}
         words = (f"--{k} {shlex.quote(str(v))}" for k, v in flags.items() if v not in ("", None))
@@ -59,7 +59,7 @@ class Swings:
         """None if the run does not end as the stored one did, as another release's may not."""
         stored, limits = remedy.outcome if remedy else event.unaided, self._replayer.dynamics
         try:
-            trace = self._replayer.trace(place, event, remedy, 1 if stored.ended_s < 2 else 4)
+            trace = self._replayer.trace(place, event, remedy, 1 if stored.ended_s < 3 else 4)
         except NoPlanError:
             return None
         if bool(trace.outcome.failures) == bool(stored.survives):

@@ -61,8 +61,8 @@ def test_worst_and_status(events39, answers):
     assert first("deadline")["latest_s"] == min(remedy.latest_s for _, remedy in remedies)
     assert first("verdict")["load_lost_mw"] == max(r.outcome.load_lost_mw for _, r in remedies)
     assert [each["outage"] for each in events39.worst(top=99) if not each["event"]] == ["intact"]
-    assert "need no split" in run("status", events39.path).stdout
-    assert "deadline s" in run("worst", events39.path, "--by", "nadir").stdout
+    assert "no split needed" in run("status", events39.path).stdout
+    assert "deadline" in run("worst", events39.path, "--by", "nadir").stdout
 
 
 def test_export_has_a_row_for_each_event(events39, answers, tmp_path):

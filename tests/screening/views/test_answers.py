@@ -52,7 +52,7 @@ def test_the_summary_counts_what_the_answers_say(events39):
     lost = [mw for mw in map(lost_before_mw, everything) if mw]
     assert state["lost_before"] == {"scenarios": len(lost), "most_mw": round(max(lost), 1)}
     text = on_a_terminal("status", events39.path)
-    assert re.search(rf"no split.*saved.*secure.* {insecure} are NOT SECURE", text, re.S)
+    assert re.search(rf"no split.*saved.*secure.* {insecure} NOT SECURE", text, re.S)
     assert " ok" not in text
 
 
@@ -77,6 +77,8 @@ def test_every_answer_has_its_order_on_one_screen(table39, events39):
             )
         elif any(event.remedy for event in answer.events):
             assert "ACT WITHIN" in text.partition("Unaided")[0]
+            soonest_s = min(event.remedy.latest_s for event in answer.events if event.remedy)
+            assert f"within {soonest_s:.2f} s" in text.lower()
 
 
 def test_a_terminal_gets_one_screen_and_a_pipe_gets_it_all(table39):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 from playwright.sync_api import sync_playwright
+from pyarrow import parquet
 
 import screening
 from screening.views import palette
@@ -112,7 +113,7 @@ def at_both_widths(page):
 def test_the_summary_and_the_cells_tell_the_truth(show, table39):
     page, plans = show(table39), table39.status()["plans"]
     summary = " ".join(page.inner_text("#summary").split())
-    assert f"{plans['not_secure']} are NOT SECURE" in summary and " ok" not in summary
+    assert f"{plans['not_secure']} NOT SECURE" in summary and " ok" not in summary
     assert page.locator("#overview .bad").count() == plans["not_secure"]
     assert page.locator("#overview .costly").count() >= plans["secure_with_loss"] > 0
     answer = table39.query(outage="19-20", load=0.92)
@@ -144,7 +145,9 @@ def test_the_report_has_events_with_their_traces(show, in_time):
     page, worst = show(table), table.worst()[0]
     assert page.inner_text("#summary").startswith("In time, of 9 events")
     assert page.inner_text("#chosen") == "{outage} at load {load}".format_map(worst)
-    latest_s = worst["event"]["latest_s"]
+    latest_s = min(
+        e.remedy.latest_s for e in table.query(outage=worst["outage"]).events if e.remedy
+    )
     assert page.inner_text("#overview button >> nth=0").startswith(f"{latest_s:.2f}\xa0s")
     assert "ACT WITHIN" in page.inner_text("#order")
     assert page.locator("#traces h3").all_inner_texts() == ["Unaided", "With the order"]
@@ -216,3 +219,24 @@ def test_a_label_is_placed_clear_of_the_dashes():
     dashes = (segments[:, 0] * along + segments[:, 1] * (1 - along)).reshape(-1, 2)
     assert not (np.abs(places[:, None] - dashes) < box / 2).all(axis=2).any()
     assert (np.abs(places[:, None] - places) < box).all(axis=2).sum() == len(places)
+
+
+def test_every_view_of_an_armed_event_gives_the_same_order(in_time, tmp_path):
+    table = in_time[0]
+    table.export(tmp_path / "all.parquet")
+    rows = parquet.read_table(tmp_path / "all.parquet").to_pylist()
+    saved = [row for row in rows if row["method"] == "event" and row["scheme"]]
+    assert len(saved) == in_time[1]["events"]["covered"] + in_time[1]["events"]["also_covered"] > 2
+    for row in saved:
+        answer = table.query(outage=row["outage"], fault=row["fault_bus"])
+        order = answer.events[0].scheme
+        assert (row["scheme_cut"].split(), row["scheme_latest_s"]) == (order.cut, order.latest_s)
+        replayed = screening.simulate(table.path, outage=row["outage"], fault=row["fault_bus"])
+        assert replayed.survives and replayed.cut == order.cut
+    answer.plot(tmp_path / "map.svg")
+    assert f"Armed scheme {order.name}: Open {order.cut[0]}" in (tmp_path / "map.svg").read_text()
+
+
+def test_a_con_file_keeps_a_remedys_caveats(tmp_path):
+    screening.plan("case39", outage="16-19", clearing=0).export(tmp_path / "a.con")
+    assert "MW more shed" in (tmp_path / "a.con").read_text()
