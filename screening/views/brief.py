@@ -104,9 +104,8 @@ def _event(event: Event, answer: AnswerData) -> list[str]:
     if remedy:
         is_short = len(remedy.cut) + len(remedy.tripped) <= _MOST_NAMED
         lines += events.remedy_lines(remedy, answer.bus_names if is_short else {})
-    lines += events.outcome_lines("Unaided", event.unaided) + alerts(
-        events.aftermath(event, answer)
-    )
+    lines += events.outcome_lines("Unaided", event.unaided)
+    lines += alerts(events.aftermath(event, answer))
     if event.own_cut:
         lines += events.outcome_lines("With your own cut alone", event.own_cut)
     return lines
@@ -119,6 +118,7 @@ def _plans(answer: AnswerData) -> Iterator[_Piece]:
     if answer.events:
         if plan := own or only or scheme or recommended:
             lines = ["", f"With no fault. {_title(plan)}", *alerts(_against(plan)), *_steps(plan)]
+            lines += _parted(plan)
             is_asked_for = plan is only or plan is own
             yield _Piece(_NEXT if is_asked_for else _USEFUL, lines)
     elif own:
@@ -153,6 +153,10 @@ def _steps(plan: Plan) -> list[str]:
     return numbered(plan_steps(plan, brief=True))
 
 
+def _parted(plan: Plan) -> list[str]:
+    return alerts([f"it {parted(plan)}"]) if plan.parted else []
+
+
 def _title(plan: Plan) -> str:
     return f"{title_of(plan)}: {verdict(plan.secure) if plan.checks else 'not checked'}"
 
@@ -170,8 +174,7 @@ def _order(plan: Plan, bus_names: dict[int, str]) -> Iterator[_Piece]:
         lines += wrap(order.LEAST_BAD, "  ")
     yield _Piece(_ALWAYS, lines + alerts(_against(plan)) + _steps(plan))
     yield _Piece(_IF_ROOM, named_buses(plan, bus_names))
-    if plan.parted:
-        yield _Piece(_ALWAYS, alerts([f"it {parted(plan)}"]))
+    yield _Piece(_ALWAYS, _parted(plan))
     if plan.checks:
         header, rows = order.balances(plan)
         kept = [at for at, name in enumerate(header) if name not in ("gen MW", "capacity")]

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
+from screening.views.palette import MOST_LABELS
 from solver.arrays import Floats, Ints
 from solver.grid.adjacency import adjacency
 from solver.grid.equipment import Grid
@@ -16,6 +17,8 @@ from solver.grid.equipment import Grid
 _PIVOTS = 150
 _ITERATIONS = 150
 _CLEARANCE = 0.8
+_BUS_RADIUS = 0.4
+_BENDS = np.array([0, 0.25, -0.25, 0.45, -0.45, 0.65, -0.65])
 
 
 def positions(grid: Grid) -> Floats:
@@ -42,6 +45,23 @@ def positions(grid: Grid) -> Floats:
     points = _spread(place)
     points = points @ np.linalg.svd(points - points.mean(axis=0), full_matrices=False)[2].T
     return points - points.min(axis=0)
+
+
+def middles(grid: Grid, points: Floats) -> Floats:
+    """By branch, the point that it is drawn through: to one side, if a bus is in its way."""
+    place = points @ [1, 1j]
+    ends = np.column_stack([grid.branches.from_bus, grid.branches.to_bus])
+    middle = place[ends].mean(axis=1)
+    if len(points) > MOST_LABELS:  # Then buses are dots.
+        return np.column_stack([middle.real, middle.imag])
+    along = np.linspace(0, 1, 12)[:, None]
+    for branch, (near, far) in enumerate(place[ends]):
+        vias = middle[branch] + _BENDS * 1j * (far - near) / max(abs(far - near), 1e-9)
+        routes = np.concatenate([end + along * (vias - end) for end in (near, far)])
+        others = np.delete(place, ends[branch])
+        room = np.abs(routes[..., None] - others).min(axis=(0, 2), initial=_BUS_RADIUS)
+        middle[branch] = vias[room.argmax()]
+    return np.column_stack([middle.real, middle.imag])
 
 
 def clear_places(anchors: Floats, segments: Floats, box: Floats) -> Floats:

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from scenarios.names import Names
 from screening.answers.data import AnswerData, Plan
 from screening.views import events, palette
-from screening.views.layout import clear_places, positions
+from screening.views.layout import clear_places, middles, positions
 from screening.views.output import PICTURES, check_output, writing
 from screening.views.steps import lost_before, parted, scenario_of, scheme_title, title_of
 from screening.views.text import capital, count, spelt, verdict
@@ -71,7 +71,9 @@ def _draw_branches(
     outage: Outage,
 ) -> None:
     branches = names.grid.branches
-    segments = np.stack([points[branches.from_bus], points[branches.to_bus]], axis=1)
+    segments = np.stack(
+        [points[branches.from_bus], middles(names.grid, points), points[branches.to_bus]], axis=1
+    )
     out = np.isin(np.arange(len(branches)), outage.branches)
     closed = branches.in_service & ~cut & ~out
     own = np.where(colours == palette.DETACHED, "#BBBBBB", colours)[branches.from_bus[closed]]
@@ -84,7 +86,7 @@ def _draw_branches(
         LineCollection(list(segments[out]), colors=palette.OUTAGE, lw=2.5, ls=":", zorder=3)
     )
     units = points[names.grid.generators.bus[list(outage.generators)]] + 0.25
-    crosses = np.concatenate([segments[out].mean(axis=1), units])
+    crosses = np.concatenate([segments[out, 1], units])
     axes.scatter(
         crosses[:, 0],
         crosses[:, 1],

@@ -6,11 +6,11 @@ const DIGITS = net.buses.reduce((most, bus) => Math.max(most, String(bus).length
 
 // On a narrow screen the long axis runs down the page.
 function project(width) {
-  const upright = width < 560, points = net.points.map(([x, y]) => (upright ? [y, x] : [x, y]));
+  const upright = width < 560, turn = ([x, y]) => (upright ? [y, x] : [x, y]), points = net.points.map(turn);
   const [across, down] = [0, 1].map((i) => points.reduce((most, p) => Math.max(most, p[i]), 0.01));
   const margin = 24, hop = Math.min((width - 2 * margin) / across, (upright ? 760 : 620) / down, 52);
-  const at = points.map(([x, y]) => [(width - hop * across) / 2 + hop * x, margin + hop * (upright ? y : down - y)]);
-  return { at, hop, height: hop * down + 2 * margin };
+  const place = ([x, y]) => [(width - hop * across) / 2 + hop * x, margin + hop * (upright ? y : down - y)];
+  return { at: points.map(place), middles: net.middles.map(turn).map(place), hop, height: hop * down + 2 * margin };
 }
 
 // Each label goes to the nearest place that hides no other label, and nothing that is switched.
@@ -41,7 +41,7 @@ function callOuts(buses, at, segments, width, height) {
 }
 
 function drawNetwork(node, view, { branchesOut = [], unitsOut = [] } = {}) {
-  const width = node.clientWidth, { at, hop, height } = project(width), island = islandsOf(view);
+  const width = node.clientWidth, { at, middles, hop, height } = project(width), island = islandsOf(view);
   const { cut = [], tripped = [], references = [], fault = null } = view ?? {};
   // Every bus is labelled only if its number fits in it, in a size that can be read.
   const radius = Math.min(0.36 * hop, 14), font = Math.min(12, (3.1 * radius) / DIGITS);
@@ -54,16 +54,16 @@ function drawNetwork(node, view, { branchesOut = [], unitsOut = [] } = {}) {
 
   net.branches.forEach((name, i) => {
     if (idle.has(i)) return;
-    const [x1, y1] = at[net.from[i]], [x2, y2] = at[net.to[i]];
-    const line = (style) => svg("line", { x1, y1, x2, y2, ...style }, svg("title", {}, name));
+    const [x1, y1] = at[net.from[i]], [x, y] = middles[i], [x2, y2] = at[net.to[i]];
+    const line = (style) => svg("path", { d: `M${x1} ${y1}L${x} ${y}L${x2} ${y2}`, fill: "none", ...style }, svg("title", {}, name));
     if (branchesOut.includes(i)) {
       opened.push(line({ stroke: net.outage, "stroke-width": 2.5, "stroke-dasharray": 2 }));
-      cross("outage", net.outage, (x1 + x2) / 2, (y1 + y2) / 2);
+      cross("outage", net.outage, x, y);
     } else if (cut.includes(i)) {
       opened.push(line({ class: "cut", stroke: "black", "stroke-width": 2.5, "stroke-dasharray": "4 2.5" }));
       // A bar across it shows even where the buses hide a short branch.
-      const turn = (180 / Math.PI) * Math.atan2(y2 - y1, x2 - x1), transform = `translate(${(x1 + x2) / 2} ${(y1 + y2) / 2}) rotate(${turn})`;
-      if (roomy) marks.push(svg("path", { d: "M0-8V8", transform, stroke: "black", "stroke-width": 3 }));
+      const turn = (180 / Math.PI) * Math.atan2(y2 - y1, x2 - x1), transform = `translate(${x} ${y}) rotate(${turn})`;
+      if (roomy) marks.push(svg("path", { d: "M0-6V6", transform, stroke: "black", "stroke-width": 3 }));
     } else {
       closed.push(line({ stroke: islandColour(island[net.from[i]], "#bbb"), "stroke-width": roomy ? 2.2 : 0.9 }));
     }

@@ -15,7 +15,7 @@ from screening.questions.means import method_means
 from screening.questions.status import status
 from screening.questions.survey import survey_of
 from screening.views import arming, palette
-from screening.views.layout import positions
+from screening.views.layout import middles, positions
 from screening.views.output import check_output, writing
 from screening.views.report import cells
 from screening.views.report.orders import Orders
@@ -108,8 +108,10 @@ def _schemes(lookup: Lookup, orders: Orders) -> dict[str, Any] | None:
 
 def _network(lookup: Lookup) -> dict[str, Any]:
     grid = lookup.names.grid
+    points = positions(grid)
     return {
-        "points": positions(grid).round(2).tolist(),
+        "points": points.round(2).tolist(),
+        "middles": middles(grid, points).round(2).tolist(),
         "buses": grid.buses.number.tolist(),
         "machines": grid.machine_bus.tolist(),
         "branches": lookup.names.branches,
