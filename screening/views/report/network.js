@@ -45,7 +45,7 @@ function drawNetwork(node, view, { branchesOut = [], unitsOut = [] } = {}) {
   const { cut = [], tripped = [], references = [], fault = null } = view ?? {};
   // Every bus is labelled only if its number fits in it, in a size that can be read.
   const radius = Math.min(0.36 * hop, 14), font = Math.min(12, (3.1 * radius) / DIGITS);
-  const roomy = net.buses.length <= net.mostLabels && font >= 8 && radius >= 7;
+  const roomy = net.buses.length <= net.mostLabels && font >= 8 && radius >= 9;
   const small = Math.max(Math.min(0.2 * hop, 4), 1.2), corner = roomy ? radius : 5;
   const idle = new Set(net.idle), machines = new Set(net.machines), switched = [...cut, ...branchesOut];
   const closed = [], opened = [], buses = [], marks = [], labels = [];

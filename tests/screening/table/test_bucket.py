@@ -34,7 +34,7 @@ class Server:
         ):
             said, body = ["403 Forbidden", []], [b"<Error><Code>AccessDenied</Code></Error>"]
         respond(*said)
-        return body
+        return [] if request["REQUEST_METHOD"] == "HEAD" else body
 
 
 @pytest.fixture
