@@ -1,35 +1,17 @@
 """Start a cluster, or join one."""
 
-import logging
 import re
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, Security
+from distributed import Client
 
-from cluster.credentials import own_security
 from cluster.job import ClusterError
+from cluster.local import local_workers
 from cluster.queues import JobQueue, queue_cluster
-
-_QUIET_LOCAL_CLUSTER = {
-    # Profiling and long logs cost time and memory in an overnight run, and nobody reads them.
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.low-level-log-length": 100,
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.large-graph-warning-threshold": "1GB",
-    "distributed.scheduler.work-stealing-interval": "100ms",
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-}
-_LEAVE_CTRL_C_TO_THE_DRIVER = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 
 
 class Connection(NamedTuple):
@@ -52,40 +34,9 @@ def connect(
             client = stack.enter_context(Client(jobs.cluster, set_as_default=False))
             yield Connection(client, jobs.check)
         else:
-            stack.enter_context(dask.config.set(_QUIET_LOCAL_CLUSTER))
-            stack.enter_context(_main_module_hidden())
-            scratch = tempfile.TemporaryDirectory(prefix="islanding-", ignore_cleanup_errors=True)
-            cluster = stack.enter_context(_local_cluster(stack.enter_context(scratch)))
-            cluster.scale(workers or CPU_COUNT)
-            yield Connection(stack.enter_context(Client(cluster, set_as_default=False)))
-
-
-def _local_cluster(scratch: str) -> LocalCluster:
-    return LocalCluster(
-        security=own_security() or Security.temporary(),
-        protocol="tls://",
-        n_workers=0,
-        threads_per_worker=1,
-        processes=True,
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        memory_limit=0,
-        preload=[*dask.config.get("distributed.worker.preload"), _LEAVE_CTRL_C_TO_THE_DRIVER],
-        local_directory=scratch,
-        silence_logs=logging.CRITICAL,
-    )
-
-
-@contextmanager
-def _main_module_hidden() -> Iterator[None]:
-    """Keep new workers from running the caller's script again, so that it needs no main guard."""
-    main = sys.modules["__main__"]
-    before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
-    try:
-        yield
-    finally:
-        main.__spec__ = before
+            local = stack.enter_context(local_workers(workers or CPU_COUNT))
+            client = stack.enter_context(Client(local.cluster, set_as_default=False))
+            yield Connection(client, local.check)
 
 
 def _join(scheduler: str) -> Client:

@@ -79,7 +79,11 @@ def harried_run(command, out, rng, kills, seconds):
                     kills[kind] += 1
     said = finish(process)
     kills["driver, at a write"] += marker.exists()
-    assert process.returncode in (0, -9), said
+    assert process.returncode in (0, -9), (
+        process.returncode,
+        said,
+        screening.open_table(out).status(),
+    )
     return process.returncode == 0
 
 
