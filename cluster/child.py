@@ -55,6 +55,8 @@ def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
         slate.write(position, time.monotonic() + watchdog.watch(work.__name__))
         try:
             return work(*shared, item)
+        except ImportError:  # The installation is at fault, and would fail every item.
+            raise
         except Exception as error:
             return Failure(f"{type(error).__name__}: {error}")
 

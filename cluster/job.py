@@ -11,7 +11,10 @@ class ClusterError(Exception):
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands for the result of something that raised, hung or killed its process."""
+    """Stands for the result of something that raised, hung or killed its process.
+
+    An `ImportError` is no failure of an item: it ends the run.
+    """
 
     reason: str
 

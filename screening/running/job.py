@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -55,9 +56,11 @@ def solve(network: "Network", load: Dispatched, outage: Outage, settings: Settin
     return solve_scenario(network, load.demand_mva, load.intact, outage, settings)
 
 
-def require_version(version: str) -> None:
+def load_solver(version: str) -> None:
+    """Before the first item, which would be blamed if the process died as it loaded."""
     if fingerprint() != version:
         raise ClusterError(f"it runs version {fingerprint()}, and the driver {version}")
+    import_module("solver.scenario")
 
 
 def sees(location: Location, claim: str) -> bool:
@@ -86,7 +89,7 @@ class StudyJob:
         return Network(self.study.grid)
 
     def start(self) -> None:
-        require_version(self.version)
+        load_solver(self.version)
 
     def prepare(self, key: int) -> Dispatched | None:
         return None if key == MIXED else self._dispatch(key)

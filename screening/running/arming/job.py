@@ -11,7 +11,7 @@ from scenarios.names import Names
 from screening.answers.data import Plan, Remedy
 from screening.answers.interpret import Interpreter
 from screening.running.arming.targets import Scenario, Target
-from screening.running.job import Dispatched, dispatch_load, require_version
+from screening.running.job import Dispatched, dispatch_load, load_solver
 from screening.study.options import StoredOptions
 from solver.grid.equipment import Grid
 from solver.remedy.results import Cut, Miss
@@ -63,7 +63,7 @@ class ArmingJob:
         return Interpreter(Names(self.grid), self.options)
 
     def start(self) -> None:
-        require_version(self.version)
+        load_solver(self.version)
         self._dispatch = lru_cache(_REMEMBERED_DISPATCHES)(self._dispatch_anew)
         self._trial = lru_cache(1)(self._trial_anew)
 

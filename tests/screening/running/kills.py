@@ -1,6 +1,6 @@
 """Kill drivers, workers and solvers at random moments, and compare what the runs end with.
 
-`python -m tests.screening.running.kills 300` runs a long sweep.
+`python -m tests.screening.running.kills 300` goes on to 300 kills of drivers and workers.
 """
 
 import os
@@ -79,12 +79,20 @@ def harried_run(command, out, rng, kills, seconds):
                     kills[kind] += 1
     said = finish(process)
     kills["driver, at a write"] += marker.exists()
-    assert process.returncode in (0, -9), (
-        process.returncode,
-        said,
-        screening.open_table(out).status(),
-    )
-    return process.returncode == 0
+    assert process.returncode in (0, 1, -9), (process.returncode, said)
+    assert process.returncode == -9 or "Traceback" not in said, said
+    if process.returncode == 1:
+        retry_the_blamed(command, out)
+    return process.returncode != -9
+
+
+def retry_the_blamed(command, out):
+    """Three kills of a solver at one scenario look like that scenario's doing."""
+    problems = screening.open_table(out).status()["problems"]
+    errors = {each["message"] for each in problems if each["status"] == "error"}
+    assert errors == {"killed its process 3 times: signal 9 (Killed)"}
+    print("a scenario was blamed for our kills, and is retried", flush=True)
+    assert run(*command, "--out", out, "--retry-errors").returncode == 0
 
 
 def survive(seed, folder, most_kills=8):
@@ -110,7 +118,7 @@ def survive(seed, folder, most_kills=8):
 
 if __name__ == "__main__":
     total, seed = Counter(), 100
-    while total.total() < int(sys.argv[1]):
+    while total.total() - total["solver"] < int(sys.argv[1]):
         with tempfile.TemporaryDirectory() as scratch:
             total += survive(seed := seed + 1, Path(scratch))
         print(f"{seed - 100} studies, {total.total()} kills: {dict(total)}", flush=True)

@@ -151,6 +151,15 @@ def test_a_full_disk_ends_the_run_and_the_table_resumes(uninterrupted, tmp_path,
     assert_same_results(out, uninterrupted)
 
 
+@pytest.mark.parametrize("library", ["numba", "casadi"])
+def test_a_broken_installation_ends_the_run_and_is_no_scenarios_error(tmp_path, library):
+    (tmp_path / f"{library}.py").write_text("raise ImportError('its library is missing')")
+    study = ["screen", "case9", "--dispatch", "opf", "--workers", 1, "--out", tmp_path / "t.zarr"]
+    done = run(*study, env=with_environment(PYTHONPATH=tmp_path))
+    assert done.returncode == 3 and "cannot run this job: ImportError: its library" in done.stderr
+    assert screening.open_table(tmp_path / "t.zarr").status()["counts"]["pending"] == 30
+
+
 def test_errors_are_recorded_and_retried_on_request(uninterrupted, tmp_path, monkeypatch):
     out = tmp_path / "t.zarr"
     with monkeypatch.context() as patch:
