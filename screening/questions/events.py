@@ -12,15 +12,8 @@ from solver.remedy.results import Verdict
 from solver.results import Status
 from solver.security.results import Violation
 
-NEEDED = (
-    "event_verdict",
-    "event_fault_bus",
-    "event_violations",
-    "remedy_violations",
-    "remedy_latest_s",
-    "outcome_load_lost_mw",
-    "outcome_nadir_hz",
-)
+TO_COUNT = ("event_verdict", "event_violations", "remedy_violations", "outcome_load_lost_mw")
+TO_RANK = (*TO_COUNT, "event_fault_bus", "remedy_latest_s", "outcome_nadir_hz")
 _UNAIDED, _REMEDY = RESPONSES.index("unaided"), RESPONSES.index("remedy")
 
 
@@ -40,17 +33,22 @@ def is_insecure(part: Part) -> np.ndarray:
     return (part["event_violations"] > 0) | (part["remedy_violations"] > 0)
 
 
+def is_unsolved(part: Part) -> np.ndarray:
+    """By scenario, given its worst event: whether a failure kept it from being simulated."""
+    return (part["verdict"] < 0) & (part["status"] >= Status.NO_PLAN)
+
+
 def worst_events(part: Part, clearing_s: list[float], by: str) -> Part:
     """Of each scenario, the event that is worst by `deadline`, `nadir` or else its verdict;
     and, over all its events, the soonest deadline, the most load lost and any insecurity."""
     verdict = part["event_verdict"]
     saved, known = verdict == Verdict.REMEDIED, verdict <= Verdict.REMEDIED
     lost_mw, nadir_hz = outcome_of(part, "load_lost_mw"), outcome_of(part, "nadir_hz")
-    latest_s = part["remedy_latest_s"]
+    latest_s, insecure = part["remedy_latest_s"], is_insecure(part)
     # Both count the load that the outage cuts off, so they are not added.
     most_mw = np.fmax(lost_mw.astype(float), part["lost_before_mw"][:, None, None])
     harm = np.nan_to_num(most_mw) + np.nan_to_num(1e-3 / (1 + latest_s))
-    harm += 1e-3 * is_insecure(part) + 1e3 * (part["status"] == Status.COLLAPSE)[:, None, None]
+    harm += 1e-3 * insecure + 1e3 * (part["status"] == Status.COLLAPSE)[:, None, None]
     measure = {
         "deadline": np.where(known, np.where(saved, -latest_s, -1e9), verdict * 1e9),
         "nadir": np.where(known, -nadir_hz, verdict * 1e9),
@@ -70,7 +68,7 @@ def worst_events(part: Part, clearing_s: list[float], by: str) -> Part:
     return {name: values[at] for name, values in flat.items()} | {
         "soonest_s": np.fmin.reduce(flat["latest_s"], axis=1),
         "most_lost_mw": np.fmax.reduce(flat["load_lost_mw"], axis=1),
-        "any_insecure": is_insecure(part).sum(axis=(1, 2)) > 0,
+        "any_insecure": insecure.sum(axis=(1, 2)) > 0,
     }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from screening.answers.interpret import Interpreter
 from screening.answers.lookup import Lookup
-from screening.questions.events import NEEDED, worst_events
+from screening.questions.events import TO_RANK, worst_events
 from screening.questions.scan import Part, scan
 from screening.table.schema import RECOMMENDED, branches_out
 from screening.table.store import Store
@@ -50,7 +50,7 @@ class Survey:
         """The few numbers by which plans are compared, and the event that is worst `by`."""
         checks = ["load_shed_mw", "island_rocof_hz_s", "island_violations"] if self.checked else []
         clearing_s = self.interpreter.options.clearing
-        before = (*LOST_BEFORE, *(NEEDED if clearing_s else ()))
+        before = (*LOST_BEFORE, *(TO_RANK if clearing_s else ()))
         for part in self.plans("imbalance_mw", "branches_opened", *checks, beside=before):
             part["lost_before_mw"] = lost_before_mw(part)
             if self.checked:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from screening.answers.plain import SOME_MW
-from screening.questions.events import NEEDED, has_events, is_insecure, outcome_of
+from screening.questions.events import TO_COUNT, has_events, is_insecure, outcome_of
 from screening.questions.scan import Part, scan
 from screening.questions.survey import LOST_BEFORE, lost_before_mw
 from screening.table.schema import RECOMMENDED
@@ -19,7 +19,7 @@ _SECURE, _SHED = RECOMMENDED + "secure", RECOMMENDED + "load_shed_mw"
 
 def verdicts(store: Store) -> dict[str, Any]:
     """Counts of the finished scenarios, and of their events if they have any."""
-    names = [name for name in (*LOST_BEFORE, _SECURE, _SHED, *NEEDED) if name in store.arrays]
+    names = [name for name in (*LOST_BEFORE, _SECURE, _SHED, *TO_COUNT) if name in store.arrays]
     counts, most_mw = Counter[Any](), 0.0
     for part in scan(store, names):
         before_mw = np.nan_to_num(lost_before_mw(part))

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from screening.answers.plain import SOME_MW, plain, words
-from screening.questions.events import event_record, has_events
+from screening.questions.events import event_record, has_events, is_unsolved
 from screening.questions.scan import Part, Records, check_top, scenario_name
 from screening.questions.survey import Survey
 from solver.errors import InputError, did_you_mean
@@ -39,8 +39,7 @@ def badness(part: Part) -> np.ndarray:
 
 def _by_events(part: Part) -> np.ndarray:
     """A scenario that could not be simulated is as bad as any."""
-    unsolved = (part["verdict"] < 0) & (part["status"] >= Status.NO_PLAN)
-    return np.where(unsolved, 1e10, part["event_measure"])
+    return np.where(is_unsolved(part), 1e10, part["event_measure"])
 
 
 _MEASURES: dict[str, Callable[[Part], np.ndarray]] = {

@@ -12,7 +12,7 @@ from screening.answers.lookup import Lookup, open_lookup
 from screening.study.definition import Case, gather, read_grid, read_loads
 from screening.study.options import CaseOptions, PlanOptions, StudyOptions, validate
 from screening.table.location import locate
-from screening.table.metadata import ROOT, SPARE
+from screening.table.schema import ROOT, SPARE
 from solver.arrays import Complexes
 from solver.errors import InputError
 from solver.grid.equipment import Outage

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from screening.errors import DamageError, InputError
-
-_ROOT = "zarr.json"
+from screening.table.schema import ROOT, SPARE
 
 
 class Archive:
@@ -25,8 +24,10 @@ class Archive:
         self._folder = self._find_table()
 
     def _find_table(self) -> str:
-        groups = [name.removesuffix(_ROOT) for name in self._files if Path(name).name == _ROOT]
-        tables = [each for each in groups if f"{each}status/" in groups]
+        """By several signs, so that one with a file missing is found, and called damaged."""
+        spared = {name.removesuffix(SPARE) for name in self._files if name.endswith(SPARE)}
+        begun = {name.rpartition("status/")[0] for name in self._files if "status/" in name}
+        tables = sorted(spared | {each for each in begun if each + ROOT in self._files})
         if len(tables) > 1:
             raise InputError(
                 f"{self.given} holds several tables: {', '.join(tables[:5])}; unzip it"

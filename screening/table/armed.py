@@ -17,8 +17,8 @@ import numpy as np
 from screening.errors import DamageError
 from screening.table.layout import chunk_of
 from screening.table.location import PARTIAL, Location
-from screening.table.metadata import ROOT, SEAL, copies_of, matches, sealed_root, wrong_copies
-from screening.table.schema import armed_variables
+from screening.table.metadata import SEAL, copies_of, matches, sealed_root, wrong_copies
+from screening.table.schema import ROOT, armed_variables
 from screening.table.shards import ShardedArray, sweep
 from screening.table.store import BlockIndex, Files, Store
 

@@ -12,8 +12,8 @@ from screening.table.claim import CLAIM
 from screening.table.fixed import write_fixed
 from screening.table.layout import lay_out
 from screening.table.location import PARTIAL, Location
-from screening.table.metadata import ROOT, copies_of, sealed_root
-from screening.table.schema import FORMAT_VERSION
+from screening.table.metadata import copies_of, sealed_root
+from screening.table.schema import FORMAT_VERSION, ROOT
 from screening.table.store import CREATING, FORMAT_NAME, Store, find_store, spare_store, store_of
 
 

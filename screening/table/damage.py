@@ -7,7 +7,8 @@ from typing import NamedTuple
 from screening.errors import DamageError
 from screening.study.definition import Study
 from screening.table.fixed import write_fixed
-from screening.table.metadata import ROOT, SPARE, copies_of, matches, wrong_copies
+from screening.table.metadata import copies_of, matches, wrong_copies
+from screening.table.schema import ROOT, SPARE
 from screening.table.store import CREATING, BlockIndex, Store
 from solver.results import Status
 

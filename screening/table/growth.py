@@ -15,7 +15,8 @@ from screening.table.claim import Claim
 from screening.table.create import root_of
 from screening.table.fixed import write_fixed
 from screening.table.lists import Origins
-from screening.table.metadata import ROOT, copies_of
+from screening.table.metadata import copies_of
+from screening.table.schema import ROOT
 from screening.table.shards import sweep
 from screening.table.store import BlockIndex, Store, store_of
 from solver.arrays import Ints

@@ -7,13 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-from screening.table.schema import Variable
+from screening.table.schema import ROOT, SPARE, Variable
 from screening.table.shards import ShardedArray
 
-ROOT = "zarr.json"
-"""Written last when a table is created or extended: that one write makes the new table."""
-SPARE = "case_json/spare-root.json"
-"""A copy of the root, to repair it from. Zarr does not look at what an array's folder holds."""
 SEAL = "checksum"
 _UNSEALED = "0" * 64
 

@@ -15,6 +15,10 @@ from solver.results import Status
 from solver.security.results import Violation
 from solver.settings import Settings
 
+ROOT = "zarr.json"
+"""Written last when a table is created or extended: that one write makes the new table."""
+SPARE = "case_json/spare-root.json"
+"""A copy of the root, to repair it from. Zarr does not look at what an array's folder holds."""
 FORMAT_VERSION = 3
 SCENARIO = ("load", "outage")
 RECOMMENDED = "recommended_"

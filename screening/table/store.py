@@ -11,8 +11,8 @@ import numpy as np
 
 from screening.errors import DamageError, InputError
 from screening.table.location import Bucket, Location
-from screening.table.metadata import ROOT, SEAL, SPARE, is_sealed, matches
-from screening.table.schema import FORMAT_VERSION, SCENARIO
+from screening.table.metadata import SEAL, is_sealed, matches
+from screening.table.schema import FORMAT_VERSION, ROOT, SCENARIO, SPARE
 from screening.table.shards import ShardedArray
 from screening.table.unsealed import may_be_blank
 from solver.results import Status

@@ -7,6 +7,7 @@ from screening.answers.data import OWN_CUT, AnswerData, Event, Match, Plan
 from screening.answers.plain import SOME_MW
 from screening.views import events, order
 from screening.views.steps import (
+    heading_of,
     lost_before,
     named_buses,
     numbered,
@@ -15,7 +16,6 @@ from screening.views.steps import (
     plan_steps,
     scenario_of,
     scheme_title,
-    title_of,
 )
 from screening.views.text import (
     WIDTH,
@@ -23,7 +23,6 @@ from screening.views.text import (
     columns,
     count,
     indented,
-    verdict,
     wrap,
     wrapped_at,
 )
@@ -117,14 +116,19 @@ def _plans(answer: AnswerData) -> Iterator[_Piece]:
     own = scheme if scheme and scheme.name == OWN_CUT else None
     if answer.events:
         if plan := own or only or scheme or recommended:
-            lines = ["", f"With no fault. {_title(plan)}", *alerts(_against(plan)), *_steps(plan)]
+            lines = [
+                "",
+                f"With no fault. {heading_of(plan)}",
+                *alerts(_against(plan)),
+                *_steps(plan),
+            ]
             lines += _parted(plan)
             is_asked_for = plan is only or plan is own
             yield _Piece(_NEXT if is_asked_for else _USEFUL, lines)
     elif own:
         yield from _order(own, answer.bus_names)
         if recommended:
-            yield _Piece(_ALWAYS, ["", _title(recommended), *_steps(recommended)])
+            yield _Piece(_ALWAYS, ["", heading_of(recommended), *_steps(recommended)])
             yield _Piece(_NEXT, ["", *order.side_by_side([own, recommended])])
     else:
         if answer.armed and recommended and not scheme:
@@ -157,10 +161,6 @@ def _parted(plan: Plan) -> list[str]:
     return alerts([f"it {parted(plan)}"]) if plan.parted else []
 
 
-def _title(plan: Plan) -> str:
-    return f"{title_of(plan)}: {verdict(plan.secure) if plan.checks else 'not checked'}"
-
-
 def _against(plan: Plan) -> list[str]:
     against = objections(plan)
     if len(against) > _MOST_OBJECTIONS + 1:
@@ -169,7 +169,7 @@ def _against(plan: Plan) -> list[str]:
 
 
 def _order(plan: Plan, bus_names: dict[int, str]) -> Iterator[_Piece]:
-    lines = ["", _title(plan)]
+    lines = ["", heading_of(plan)]
     if plan.method == "recommended" and not plan.secure:
         lines += wrap(order.LEAST_BAD, "  ")
     yield _Piece(_ALWAYS, lines + alerts(_against(plan)) + _steps(plan))

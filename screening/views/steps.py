@@ -3,7 +3,7 @@
 from scenarios.names import buses_in
 from screening.answers.data import OWN_CUT, AnswerData, Plan, Remedy
 from screening.answers.plain import SOME_MW
-from screening.views.text import bus_list, count, unbroken, wrap
+from screening.views.text import bus_list, count, unbroken, verdict, wrap
 
 MARKS = {
     "references_shared": "does not separate the references",
@@ -54,6 +54,10 @@ def title_of(plan: Plan) -> str:
     if plan.name:
         return scheme_title(plan.name)
     return "Recommended" if plan.xi is None else f"Method {plan.method} at ξ = {plan.xi:g}"
+
+
+def heading_of(plan: Plan) -> str:
+    return f"{title_of(plan)}: {verdict(plan.secure) if plan.checks else 'not checked'}"
 
 
 def objections(plan: Plan) -> list[str]:

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from screening.answers.data import AnswerData, Event
 from screening.answers.plain import SOME_MW
+from screening.questions.events import is_unsolved
 from screening.questions.scan import Part
 from screening.questions.survey import Survey
 from screening.questions.worst import record_of, scalars_of
@@ -35,22 +37,31 @@ def tones(part: Part) -> np.ndarray:
     collapses = part["status"] == Status.COLLAPSE
     loses = (lost_mw(part) >= SOME_MW) | collapses
     if "verdict" in part:
-        verdict = part["verdict"]
-        unsolved = (verdict < 0) & (part["status"] >= Status.NO_PLAN)
-        cases = {
-            _MISSING: unsolved | (verdict == Verdict.UNKNOWN),
-            _BAD: (verdict == Verdict.NO_REMEDY) | (collapses & (verdict != Verdict.REMEDIED)),
-            _ACT: verdict == Verdict.REMEDIED,
-            _COSTLY: loses | part["any_insecure"],
-            _NEUTRAL: verdict < 0,
-        }
-    else:
-        cases = {
-            _MISSING: part["branches_opened"] < 0,
-            _BAD: part["violations"] > 0,
-            _COSTLY: loses,
-            _NEUTRAL: part["violations"] < 0,
-        }
+        verdict = np.where(is_unsolved(part), Verdict.UNKNOWN, part["verdict"])
+        return _tones_in_time(verdict, collapses, loses | part["any_insecure"])
+    cases = {
+        _MISSING: part["branches_opened"] < 0,
+        _BAD: part["violations"] > 0,
+        _COSTLY: loses,
+        _NEUTRAL: part["violations"] < 0,
+    }
+    return np.select([*cases.values()], [*cases], _FINE)
+
+
+def tone_of(event: Event, answer: AnswerData) -> str:
+    is_costly = bool(event.violations) or (event.unaided.load_lost_mw or 0) >= SOME_MW
+    facts = Verdict[event.verdict.upper()], answer.status == "collapse", is_costly
+    return TONES[int(_tones_in_time(*map(np.asarray, facts)))]
+
+
+def _tones_in_time(verdict: np.ndarray, collapses: np.ndarray, is_costly: np.ndarray) -> np.ndarray:
+    cases = {
+        _MISSING: verdict == Verdict.UNKNOWN,
+        _BAD: (verdict == Verdict.NO_REMEDY) | (collapses & (verdict != Verdict.REMEDIED)),
+        _ACT: verdict == Verdict.REMEDIED,
+        _COSTLY: is_costly,
+        _NEUTRAL: verdict < 0,
+    }
     return np.select([*cases.values()], [*cases], _FINE)
 
 

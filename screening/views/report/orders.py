@@ -7,27 +7,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from screening.answers.data import AnswerData, Event, Plan, Remedy
+from screening.answers.interpret import WARNINGS
 from screening.answers.lookup import Lookup
-from screening.answers.plain import SOME_MW
 from screening.questions.survey import Survey
 from screening.views import events, order, steps
 from screening.views.outcome import fate, fault_of, remarks
-from screening.views.report.cells import Place
-from screening.views.text import capital, verdict
+from screening.views.report.cells import Place, tone_of
+from screening.views.text import capital
 from screening.views.traces import island_of_buses
+from solver.flags import Flag
 
 if TYPE_CHECKING:
     from screening.views.report.swings import Swings
 
 View = dict[str, Any]
-_SAID_ABOVE = "MW of load is shed before any split"
 
 
 class Orders:
     def __init__(self, lookup: Lookup, survey: Survey) -> None:
         self._lookup, self._survey, self._names = lookup, survey, lookup.names
         self._maps: dict[str, int] = {}
-        self._described: list[dict[str, Any]] = []
 
     @property
     def island_maps(self) -> list[str]:
@@ -45,29 +44,18 @@ class Orders:
             for each in [*answer.plans[::-1], *filter(None, [answer.recommended])]
         }
         uncovered = answer.armed and answer.recommended and not answer.scheme
-        described = {
+        return {
             "load": answer.load,
             "outage": answer.outage,
             "pending": answer.status == "pending",
             "alerts": [*map(capital, filter(None, [answer.message, steps.lost_before(answer)]))],
             "notes": [order.NOT_COVERED] if uncovered and not answer.events else [],
-            "warnings": [each for each in answer.warnings if not each.endswith(_SAID_ABOVE)],
+            "warnings": _warnings(answer),
             "branchesOut": outage.branches,
             "unitsOut": self._names.grid.generators.bus[list(outage.generators)].tolist(),
             "views": [*in_time, *(self._plan(plan, answer) for plan in plans)],
             "points": [[*point, xi] for point, xi in points.items()],
         }
-        self._described.append(described)
-        return described
-
-    def common_warnings(self) -> list[str]:
-        """Takes out of the scenarios so far the warnings that they all have."""
-        solved = [each["warnings"] for each in self._described if each["views"]]
-        counts = Counter(text for warnings in solved for text in warnings)
-        common = [text for text, count in counts.items() if count == len(solved)]
-        for warnings in (each["warnings"] for each in self._described):
-            warnings[:] = [capital(text) for text in warnings if text not in common]
-        return common
 
     def of_scheme(self, cut: list[str]) -> View:
         from solver.remedy.boundaries import parts
@@ -91,7 +79,7 @@ class Orders:
         return {
             "tab": f"{title}, steady state" if answer.clearing_s else title,
             "tone": {True: "fine", False: "bad", None: "neutral"}[plan.secure],
-            "title": f"{title}: {verdict(plan.secure) if plan.checks else 'not checked'}",
+            "title": steps.heading_of(plan),
             "alerts": [*map(capital, steps.objections(plan))],
             "steps": steps.plan_steps(plan),
             "notes": [
@@ -128,7 +116,7 @@ class Orders:
         cut, tripped = (remedy.cut, remedy.tripped) if remedy else ([], [])
         return {
             "tab": tab,
-            "tone": _tone(event),
+            "tone": tone_of(event, answer),
             "title": events.headline(event, remedy) + (f", by scheme {by}" if by else ""),
             "alerts": [*map(capital, alerts)],
             "steps": events.remedy_steps(remedy) if remedy else [],
@@ -154,11 +142,20 @@ class Orders:
         }
 
 
-def _tone(event: Event) -> str:
-    if event.verdict == "no_split_needed":
-        is_costly = event.violations or (event.unaided.load_lost_mw or 0) >= SOME_MW
-        return "costly" if is_costly else "fine"
-    return {"remedied": "act", "no_remedy": "bad"}.get(event.verdict, "missing")
+def take_common_warnings(scenarios: list[dict[str, Any]]) -> list[str]:
+    """Takes out of the scenarios, as `Orders.of` gave them, the warnings that they all have."""
+    solved = [each["warnings"] for each in scenarios if each["views"]]
+    counts = Counter(text for warnings in solved for text in warnings)
+    common = [text for text, count in counts.items() if count == len(solved)]
+    for each in scenarios:
+        each["warnings"] = [text for text in each["warnings"] if text not in common]
+    return common
+
+
+def _warnings(answer: AnswerData) -> list[str]:
+    """But for that of load shed, which is among the alerts."""
+    of_shedding = WARNINGS[Flag.LOAD_SHED].partition("}")[2]
+    return [capital(each) for each in answer.warnings if not each.endswith(of_shedding)]
 
 
 def _same(one: Remedy, other: Remedy) -> bool:

@@ -18,7 +18,7 @@ from screening.views import arming, palette
 from screening.views.layout import middles, positions
 from screening.views.output import check_output, writing
 from screening.views.report import cells
-from screening.views.report.orders import Orders
+from screening.views.report.orders import Orders, take_common_warnings
 from screening.views.report.selection import select
 from screening.views.summary import notes, summary
 from screening.views.text import capital, count
@@ -50,7 +50,7 @@ def _gather(lookup: Lookup) -> dict[str, Any]:
             {"title": title, "lines": [line._asdict() for line in lines]}
             for title, lines in summary(state).items()
         ],
-        "notes": [*_unfinished(state), *notes(state), *map(capital, orders.common_warnings())],
+        "notes": [*_unfinished(state), *notes(state), *take_common_warnings([*scenarios.values()])],
         "subject": survey.subject,
         "inTime": in_time,
         "shape": survey.store.shape,

@@ -185,6 +185,14 @@ def test_a_zipped_table_answers_as_its_folder_does(table39, tmp_path, in_a_folde
         screening.arm(path)
 
 
+@pytest.mark.parametrize("lost", ["zarr.json", "status/zarr.json", "status/*"])
+def test_a_zipped_folder_that_lacks_files_is_called_damaged(table39, tmp_path, lost):
+    for path in shutil.copytree(table39.path, tmp_path / "t.zarr").glob(lost):
+        path.unlink()
+    found = screening.verify(shutil.make_archive(str(tmp_path / "t"), "zip", tmp_path, "t.zarr"))
+    assert not found["sound"] and lost.replace("*", "zarr.json") in str(found)
+
+
 def test_a_damaged_zip_file_changes_no_answer_unnoticed(table39, tmp_path, write):
     shutil.make_archive(str(tmp_path / "t"), "zip", table39.path)
     data, rng, refused = (tmp_path / "t.zip").read_bytes(), np.random.default_rng(0), 0
