@@ -11,7 +11,7 @@ from importlib.machinery import ModuleSpec
 from typing import Any
 
 import dask
-from distributed import LocalCluster, Nanny, Security
+from distributed import LocalCluster, Nanny, Security, Status
 
 from cluster.credentials import own_security
 from cluster.job import ClusterError
@@ -29,11 +29,22 @@ _QUIET = {
 }
 _LEAVE_CTRL_C_TO_THE_DRIVER = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
 _START_ATTEMPTS = 6
+_WATCH_S = 0.2
+
+
+class _NannyOfOneWorker(Nanny):
+    """Dask's own would restart, without end, a worker that crashes as it starts."""
+
+    async def instantiate(self) -> Status:
+        if self.process is not None:
+            return Status.failed
+        if await super().instantiate() != Status.running:
+            raise ClusterError("its process dies at once, as from a crash or a lack of memory")
+        return Status.running
 
 
 class Workers:
-    """Keeps up their number. A nanny restarts a worker that dies at work, but it closes if the
-    worker dies as it starts, or leaves, and `LocalCluster` would not replace it."""
+    """Keeps up their number. `LocalCluster` replaces no worker that leaves, or dies at first."""
 
     def __init__(self, cluster: LocalCluster, new_nanny: Callable[[], Nanny]) -> None:
         self.cluster, self._new_nanny = cluster, new_nanny
@@ -71,11 +82,10 @@ class Workers:
         settled.set()
 
     async def _watch(self, nanny: Nanny) -> None:
-        """Until it closes, or we do."""
-        ends = [asyncio.create_task(each) for each in (nanny.finished(), self._closing.wait())]
-        await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
-        for each in ends:
-            each.cancel()
+        """Until its worker goes, or we close."""
+        while nanny.is_alive() and not self._closing.is_set():
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._closing.wait(), _WATCH_S)
         with suppress(Exception):  # Its worker may be dying just now, and the results are stored.
             await nanny.close()
 
@@ -98,7 +108,7 @@ def local_workers(count: int) -> Iterator[Workers]:
         pages = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
         cluster = stack.enter_context(LocalCluster(n_workers=0, scheduler_kwargs=pages, **common))
         new_nanny = partial(
-            Nanny,
+            _NannyOfOneWorker,
             cluster.scheduler_address,
             nthreads=1,
             memory_limit=0,

@@ -53,3 +53,12 @@ def test_workers_that_never_start_end_the_run_with_the_cause():
         connect(1),
     ):
         pass
+
+
+def test_a_worker_that_crashes_at_every_restart_ends_the_run(tmp_path):
+    script = DIES_AT_STARTS.format(path=str(tmp_path), fatal=range(2, 1000))
+    with preloading(script), connect(1) as (client, check):
+        os.kill(pid_of_worker(client), signal.SIGKILL)
+        with pytest.raises(ClusterError, match="cannot start: its process dies at once"):
+            wait_for(check)
+    assert len([*tmp_path.iterdir()]) == 7
