@@ -19,6 +19,8 @@ _TASKS_PER_THREAD = 3
 _STORE_ATTEMPTS = 4
 _SEND_ATTEMPTS = 5
 _TICK_S = 0.5
+_TIDY_S = 5.0
+"""A frozen worker must not hold up a stop."""
 _NOTHING = pickle.dumps(None)
 
 
@@ -101,7 +103,7 @@ def _send(client: Client, plugin: tasks.JobPlugin, name: str) -> None:
 def _tidy(client: Client, action: Callable[[Any], Any], argument: Any) -> None:
     if client.status == "running":
         with suppress(Exception):  # The cause of a stop matters more than the tidying.
-            action(argument)
+            client.sync(action, argument, callback_timeout=_TIDY_S)
 
 
 class _Runner:

@@ -60,3 +60,12 @@ def test_only_those_with_the_credentials_can_connect(client):
     assert_refuses_strangers(address, client.security)
     client.wait_for_workers(2)
     assert_refuses_strangers(next(iter(client.nthreads())), client.security)
+
+
+def test_a_job_leaves_nothing_on_the_workers(client, tmp_path):
+    def holders():
+        return sum(client.run(lambda dask_worker: "job" in dask_worker.plugins).values())
+
+    with hosted(client, Squares({}, tmp_path / "log"), Timeouts()):
+        assert holders()
+    assert not holders()

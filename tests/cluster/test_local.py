@@ -62,3 +62,19 @@ def test_a_worker_that_crashes_at_every_restart_ends_the_run(tmp_path):
         with pytest.raises(ClusterError, match="cannot start: its process dies at once"):
             wait_for(check)
     assert len([*tmp_path.iterdir()]) == 7
+
+
+def test_a_scheduler_that_cannot_start_is_named():
+    with (
+        dask.config.set({"distributed.scheduler.preload": ["import a_missing_module\n"]}),
+        pytest.raises(ClusterError, match="scheduler cannot start: No module named"),
+        connect(1),
+    ):
+        pass
+
+
+def test_a_sites_idle_timeout_is_not_ours_and_no_folder_is_left(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with dask.config.set({"distributed.scheduler.idle-timeout": "1ms"}), connect(1) as (client, _):
+        assert pid_of_worker(client) != os.getpid()
+    assert not [*tmp_path.iterdir()]
