@@ -43,6 +43,7 @@ class Lookup:
         self.store = store
         self._same = lru_cache(1)(lambda root: root)
         self._armed_of = lru_cache(1)(self._open_armed)
+        self._column_named = lru_cache(_REMEMBERED_ANSWERS)(self._find_outage)
         self._pickled_answer = lru_cache(_REMEMBERED_ANSWERS)(self._read_answer)
 
     @property
@@ -64,7 +65,7 @@ class Lookup:
             EventOptions, {"clearing": [] if clearing is None else clearing, "fault": fault}
         )
         asked_load = self.load_index.for_plan(load, match)
-        column = self._find_outage(as_names(outage), asked_load)
+        column = self._column_named(tuple(as_names(outage)), asked_load)
         methods, weights = self.select(method, xi, warnings)
         if xi is not None:
             match = replace(match, xi=self.interpreter.options.xi[weights[0]], asked_xi=xi)
@@ -114,7 +115,7 @@ class Lookup:
                 return int(found[0])
         return None
 
-    def _find_outage(self, texts: list[str], load: str) -> int:
+    def _find_outage(self, texts: tuple[str, ...], load: str) -> int:
         try:
             outage = self.names.outage(*texts)
         except InputError as error:
