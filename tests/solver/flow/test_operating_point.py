@@ -174,14 +174,22 @@ def test_a_unit_at_a_pq_bus_keeps_its_reactive_output():
     assert respond(network, tripped, demand, "governor").gen_mvar[1] == pytest.approx(7.5)
 
 
-def test_ctrl_c_inside_ipopt_is_not_taken_for_no_solution():
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A shell starts its background jobs with Ctrl-C ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_inside_ipopt_is_not_taken_for_no_solution(ctrl_c_is_heard):
     network, demand, _ = dispatched("case118")
     start, opf = case_state(network, demand), optimal_flow(network)
     for delay_s in (0.005, 0.012, 0.02):
         sender = threading.Timer(delay_s, os.kill, (os.getpid(), signal.SIGINT))
         with pytest.raises(KeyboardInterrupt):
             sender.start()
-            while True:
+            for _ in range(1000):
                 assert opf.dispatch(start) is not None
 
 
