@@ -104,7 +104,8 @@ def test_users_text_is_never_markup(show, write, tmp_path):
 def at_both_widths(page):
     for size in (DESK, PHONE):
         page.set_viewport_size(size)
-        page.wait_for_function("drawnAt === document.body.clientWidth")
+        # A bare expression is evaluated anew at each poll, which the page's policy forbids.
+        page.wait_for_function("() => drawnAt === document.body.clientWidth")
         page.evaluate("byId('comparison').open = true; draw()")
         assert page.evaluate(CLIPPED) == []
         yield size
