@@ -75,31 +75,31 @@ def answers(table, asked):
 
 
 @pytest.mark.parametrize(
-    ("rounds", "each_round"), [(1, 60), pytest.param(6, 200, marks=pytest.mark.slow)]
+    ("seed", "faults"),
+    [(0, 60), *(pytest.param(n, 200, marks=pytest.mark.slow) for n in range(1, 7))],
 )
-def test_no_damage_goes_unnoticed_and_a_resume_repairs_it(table, tmp_path, rounds, each_round):
-    """Each fault is tried alone. Then all the faults of a round are repaired together."""
-    sound, rng, asked = files(table), random.Random(rounds), questions(tmp_path)
+def test_no_damage_goes_unnoticed_and_a_resume_repairs_it(table, tmp_path, seed, faults):
+    """Each fault is tried alone. Then all of them are repaired together."""
+    sound, rng, asked = files(table), random.Random(seed), questions(tmp_path)
     expected, keys = answers(table, asked), sorted(sound)
     assert None not in expected
     shards = [key for key in keys if not key.endswith(".json")]
     likely = [*keys, *shards, *["zarr.json", "status/c.0.0", "status/c.1.0"] * 8]
-    for _ in range(rounds):
-        harmed = {}
-        for key in rng.choices(likely, k=each_round):
-            harm(table / key, rng)
-            assert [each["file"] for each in screening.verify(table)["damaged"]] == [key]
-            given = answers(table, asked)
-            assert all(now in (None, then) for now, then in zip(given, expected, strict=True)), key
-            assert given[-2] is None, "status must notice all damage"
-            harmed[key] = (table / key).read_bytes() if (table / key).exists() else None
-            (table / key).write_bytes(sound[key])
-        if "zarr.json" in harmed:  # One of the two copies of the root must be left.
-            harmed.pop("case_json/spare-root.json", None)
-        for key, data in harmed.items():
-            (table / key).unlink() if data is None else (table / key).write_bytes(data)
-        screening.screen("case9", table, **STUDY)
-        assert files(table) == sound
+    harmed = {}
+    for key in rng.choices(likely, k=faults):
+        harm(table / key, rng)
+        assert [each["file"] for each in screening.verify(table)["damaged"]] == [key]
+        given = answers(table, asked)
+        assert all(now in (None, then) for now, then in zip(given, expected, strict=True)), key
+        assert given[-2] is None, "status must notice all damage"
+        harmed[key] = (table / key).read_bytes() if (table / key).exists() else None
+        (table / key).write_bytes(sound[key])
+    if "zarr.json" in harmed:  # One of the two copies of the root must be left.
+        harmed.pop("case_json/spare-root.json", None)
+    for key, data in harmed.items():
+        (table / key).unlink() if data is None else (table / key).write_bytes(data)
+    screening.screen("case9", table, **STUDY)
+    assert files(table) == sound
 
 
 def test_only_the_damaged_block_is_solved_again(table, original):

@@ -45,6 +45,8 @@ CRITICAL = {
     "npcc": {"outage": "1-2", "fault": 2},
     "wecc": {"outage": "173-174", "fault": 173},
 }
+# ANDES crawls once a machine has slipped, so those runs end soon after.
+SLIPS_BY_S = {"kundur": 3, "npcc": 1.5, "wecc": 1.5}
 
 
 @pytest.mark.parametrize("name", CRITICAL)
@@ -55,9 +57,9 @@ def test_the_critical_clearing_time(write, name):
     limit_s = critical_clearing_s(case, machines, **CRITICAL[name], duration=3)
     before, after = (
         andes.Simulation(
-            case, machines, **CRITICAL[name], clearing=limit_s + ms, duration=3
+            case, machines, **CRITICAL[name], clearing=limit_s + ms, duration=duration
         ).finish()
-        for ms in (-0.01, 0.01)
+        for ms, duration in ((-0.01, 3), (0.01, SLIPS_BY_S[name]))
     )
     assert before.finished and before.in_step(before.bus) and not after.in_step(after.bus)
 
