@@ -1,6 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+# UV may name uv, which installs much faster than pip but does not read pip's settings.
+INSTALL = $(if $(UV),$(UV) pip install --python $(1),$(1)/bin/python -m pip install --no-compile) --quiet
+# Without this, each of several workers would compile the same kernels.
+COMPILE = $(1)/bin/islanding plan case39 --outage 16-17 --clearing 0.25 >/dev/null
 
 # The checks start many processes, and each would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
@@ -14,11 +18,13 @@ demo: .venv/product
 	@echo "The remedy is drawn in demo.png."
 
 test: .venv/tools
+	$(call COMPILE,.venv)
 	$(PYTEST) -m 'not slow'
 
-test-all: test
+# `lowest` runs the README.
+test-all: PAGES = $(sort $(wildcard docs/*.md))
+test-all: test examples lowest
 	$(PYTEST) -m slow
-	$(MAKE) --jobs 2 --output-sync examples lowest
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -30,7 +36,7 @@ paper: .venv/product
 	$(BIN)/python -m tests.benchmarks.paper
 
 examples:
-	$(call from_wheel,true,)
+	$(call from_wheel,true,$(PAGES))
 
 lowest:
 	$(call from_wheel,$(PYTHON) tests/lowest_versions.py,README.md)
@@ -40,7 +46,8 @@ define from_wheel
 set -e; clean=$$(mktemp -d); trap 'rm -rf "$$clean"' EXIT; \
 $(PYTHON) -m venv "$$clean"; $(1) > "$$clean/pins"; \
 "$$clean/bin/python" -m pip wheel --quiet --no-deps --wheel-dir "$$clean" .; \
-"$$clean/bin/python" -m pip install --quiet --no-compile -c "$$clean/pins" "$$clean"/*.whl; \
+$(call INSTALL,"$$clean") -c "$$clean/pins" "$$clean"/*.whl; \
+$(call COMPILE,"$$clean"); \
 "$$clean/bin/python" tests/run_examples.py $(2)
 endef
 
@@ -53,5 +60,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/tools: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable '.[test,lint]'
+	$(call INSTALL,.venv) --editable '.[test,lint]'
 	touch $@ .venv/product
