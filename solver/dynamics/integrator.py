@@ -2,6 +2,10 @@
 
 The rates at the end of a step are the first of the next, and their difference from the fourth
 stage is an estimate of the error that costs nothing.
+
+The fourth stage is taken at x + h (β k₃ + (1 − β) k₂), where the blend β = 1 is the classical
+method. With β = ½ it is of third order, but stable for real modes at 1.85 times the step. A step
+that needs that has it for the models' states, while the rotors' swings keep β = 1.
 """
 
 from typing import NamedTuple
@@ -15,7 +19,7 @@ from solver.dynamics.multirate import FastExciters, begin_step, catch_up
 from solver.dynamics.network.circuit import Circuit
 from solver.dynamics.protection.pickup import RelayArrays, watch_relays
 from solver.dynamics.protection.ufls import UflsRelays, pick_up
-from solver.dynamics.units.devices import DeviceArrays
+from solver.dynamics.units.devices import ROTOR_STATES, DeviceArrays
 from solver.jit import lean_kernel, step
 
 # The rows of the work array, which has a column for each state.
@@ -27,8 +31,8 @@ _WEIGHTED_SUM = 4
 _TRIAL_RATE = 5
 WORK_ROWS = 6
 
-STABILITY_RADIUS = 2.5
-"""The method is stable while the step times each eigenvalue is within about 2.7 of zero."""
+CLASSICAL_BLEND = 1.0
+STIFF_BLEND = 0.5
 _MOST_STRETCH = 1.05
 """A step is lengthened by up to this factor to reach a stop, so as not to leave a sliver."""
 _SAFETY_FACTOR = 0.85
@@ -53,8 +57,9 @@ class StepControl(NamedTuple):
 
     until_s: float
     longest_s: float
-    most_steps: int
-    """Return when the run has taken this many in all."""
+    longest_classical_s: float
+    pause_s: float
+    """Return at the first step that ends at this time or later. No step is cut to reach it."""
     allowance_rad: float
     """How far past the angle limit a machine may go before the run is over."""
     after_switching: bool
@@ -109,14 +114,15 @@ def advance(
         if _is_over(monitor, control, clock.time_s):
             return False
         end_s = min(control.until_s, due_s)
-        if clock.time_s >= end_s or clock.steps >= control.most_steps:
+        if clock.time_s >= min(end_s, control.pause_s):
             return True
 
         h = min(clock.step_s, longest_s)
         reaches_end = clock.time_s + _MOST_STRETCH * h >= end_s
         if reaches_end:
             h = end_s - clock.time_s
-        error = _try_step(devices, circuit, fast, work, error_weights, clock.time_s, h)
+        is_stiff = h > _MOST_STRETCH * control.longest_classical_s
+        error = _try_step(devices, circuit, fast, work, error_weights, clock.time_s, h, is_stiff)
         state_is_new = error <= 1.0
         if state_is_new:
             _accept_step(work)
@@ -153,6 +159,7 @@ def _try_step(
     error_weights: Floats,
     time_s: float,
     h: float,
+    is_stiff: bool,
 ) -> float:
     """Fill the trial rows with the next state. Returns its error, of which 1 is the most allowed.
 
@@ -172,6 +179,10 @@ def _try_step(
     for node, weight in ((0.5, 2.0), (0.5, 2.0), (1.0, 1.0)):
         for i in range(len(x)):
             trial[i] = x[i] + node * h * stage_rate[i]
+        if is_stiff and node == 1.0:
+            for i in range(np.uint64(ROTOR_STATES * len(devices.units)), np.uint64(len(x))):
+                mean_of_k2_k3 = 0.25 * (weighted_sum[i] - work[RATE, i])
+                trial[i] = x[i] + h * mean_of_k2_k3
         if not evaluate(devices, circuit, time_s + node * h, trial, stage_rate):
             return np.inf
         if fast is not None:

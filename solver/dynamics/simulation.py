@@ -48,7 +48,6 @@ past its duration while a frequency drifts towards a limit or a relay is timing,
 """
 _FIRST_STEP_S = 0.02
 """The length of the step that is tried after a switching."""
-_NO_STEP_LIMIT = 2**62
 _ROUND_OFF_MW = 1e-6
 _LEAST_INERTIA_MWS = 1e-300
 """It keeps the shares of an island with no machine from being 0 / 0."""
@@ -101,6 +100,7 @@ class TimeDomainSimulation:
         self._excess_lost_s: dict[Failure, float] = {}
         self._at_last_switching: TimeDomainSimulation | None = None
         self._is_over = False
+        self._is_paused = False
 
     def __copy__(self) -> "TimeDomainSimulation":
         """A run that goes on from here by itself. It shares all that is not changed in place."""
@@ -164,6 +164,19 @@ class TimeDomainSimulation:
             self._gear.record_backup(backup, self.time_s)
         return backup
 
+    def wait(self, pause_s: float) -> "TimeDomainSimulation":
+        """Go on towards an order that is yet to come, and pause at about a time. Returns self."""
+        self._acts_s = math.inf
+        self._advance(math.inf, SLIP_ALLOWANCE_RAD, pause_s=pause_s)
+        return self
+
+    def lengthen(self, longer_s: float) -> "TimeDomainSimulation":
+        """Add to the run's duration. Returns self."""
+        if longer_s:
+            duration_s = self._dynamics.duration_s + longer_s
+            self._dynamics = replace(self._dynamics, duration_s=duration_s)
+        return self
+
     def try_out(self, actions: Actions, delay_s: float, stop: Stop) -> SimulationResult:
         """The outcome of `play_out`, on a copy. This run stays as it is, so others can be tried."""
         return copy.copy(self).play_out(actions, delay_s, stop)
@@ -197,15 +210,22 @@ class TimeDomainSimulation:
         return is_timing or bool(self._heading_out(time_left_s).any())
 
     def _advance(
-        self, until_s: float, allowance_rad: float = 0.0, stop: Stop = "at the end"
+        self,
+        until_s: float,
+        allowance_rad: float = 0.0,
+        stop: Stop = "at the end",
+        pause_s: float = math.inf,
     ) -> None:
         """Step on to a time, or until the run is over, tripping the relays as they fall due."""
-        after_switching = True
-        while not self._is_over and self.circuit and (after_switching or self.time_s < until_s):
+        after_switching = not self._is_paused
+        self._is_paused = pause_s < math.inf
+        end_s = min(until_s, pause_s)
+        while not self._is_over and self.circuit and (after_switching or self.time_s < end_s):
             control = StepControl(
                 until_s=until_s,
                 longest_s=self.system.longest_step_s,
-                most_steps=self._most_steps(after_switching),
+                longest_classical_s=self.system.longest_classical_step_s,
+                pause_s=self._next_state_s(after_switching) if self._each_step else pause_s,
                 allowance_rad=SLIP_ALLOWANCE_RAD if self._relays else allowance_rad,
                 after_switching=after_switching,
                 stop_if_settled=stop != "at the end",
@@ -228,12 +248,9 @@ class TimeDomainSimulation:
                 self._each_step(self)
             after_switching = not self._is_over and self._trip_relays()
 
-    def _most_steps(self, after_switching: bool) -> int:
-        """The count of steps at which the kernel must return, for `each_step` to see each state."""
-        if self._each_step is None:
-            return _NO_STEP_LIMIT
-        steps = int(self._clock["steps"][0])
-        return steps if after_switching else steps + 1
+    def _next_state_s(self, after_switching: bool) -> float:
+        """The time at which the kernel must pause, for `each_step` to see each state."""
+        return self.time_s if after_switching else math.nextafter(self.time_s, math.inf)
 
     def _trip_relays(self) -> bool:
         """Open the breakers that are due. Returns whether any was."""

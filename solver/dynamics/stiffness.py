@@ -5,24 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Bools, Floats, Ints
-from solver.dynamics.integrator import STABILITY_RADIUS
+from solver.arrays import Bools, Complexes, Floats, Ints
+from solver.dynamics.integrator import CLASSICAL_BLEND, STIFF_BLEND
 from solver.dynamics.models.catalogue import DIAGRAMS
 from solver.dynamics.models.model import Role
 from solver.dynamics.multirate import FastExciters
 
 _PERTURBATION_PU = 1e-7
+_JUMP_A_SECOND = 1e5
+"""A derivative above this is no mode. It is the jump of a rate as its state leaves a limit."""
+_ARNOLDI_ITERATIONS = 40
+_EXHAUSTED_A_SECOND = 1e-4
+"""A new direction that is shorter than this is round-off: every mode has been found."""
 
-# The power iteration that finds the fastest mode.
-_LEAST_ITERATIONS = 20
-_ITERATIONS_A_DECADE = 25
-"""More for each tenfold of states, since the more modes there are, the later the fastest shows."""
-_ITERATIONS_AVERAGED = 16
-_LEAST_GROWTH_A_SECOND = 1e-9
-"""It keeps the logarithm finite where nothing moves."""
+_STEP_SHARES = 0.98 ** np.arange(500, -1, -1)
+"""The steps that are tested for stability, in rising order, as shares of the longest allowed."""
+_SAFETY_FACTOR = 0.9
+"""Modes move during an event, so a step is at most this share of the longest that is stable."""
+_MOST_GROWTH = 1 + 1e-9
 
 # Short steps for the fast exciters pay only if those are few, and the rest can take far longer.
-_MOST_SHARE_FAST = 0.03
+_MOST_SHARE_FAST = 0.04
 _LEAST_GAIN_IN_STEP = 1.5
 
 Jacobian = Callable[[Floats], Floats]
@@ -30,10 +33,12 @@ Jacobian = Callable[[Floats], Floats]
 
 
 class Stepping(NamedTuple):
-    """The longest step that is stable, and the exciters that must take shorter ones for that."""
+    """The longest steps that are stable, and the exciters that must take shorter ones for that."""
 
     longest_s: float
-    fast: FastExciters | None
+    longest_classical_s: float
+    """A longer step than this needs the integrator's `STIFF_BLEND`."""
+    fast: FastExciters | None = None
 
 
 def stepping_of(
@@ -43,12 +48,13 @@ def stepping_of(
     rates = rates_at(x)
 
     def jacobian(direction: Floats) -> Floats:
-        return (rates_at(x + _PERTURBATION_PU * direction) - rates) / _PERTURBATION_PU
+        product = (rates_at(x + _PERTURBATION_PU * direction) - rates) / _PERTURBATION_PU
+        return np.where(np.abs(product) < _JUMP_A_SECOND, product, 0.0)
 
-    def longest_s(is_held: Bools) -> float:
-        return min(most_s, STABILITY_RADIUS / _spectral_radius(jacobian, is_held))
+    def stepping_without(is_held: Bools) -> Stepping:
+        return _stable_stepping(_outer_modes(jacobian, is_held), most_s)
 
-    all_alike = Stepping(longest_s(np.zeros(len(x), bool)), None)
+    all_alike = stepping_without(np.zeros(len(x), bool))
     diagrams = [DIAGRAMS[each] for each in instances["diagram"]]
     exciters = np.flatnonzero([each.owner.role is Role.EXCITER for each in diagrams])
     if not len(exciters) or all_alike.longest_s * _LEAST_GAIN_IN_STEP > most_s:
@@ -56,16 +62,37 @@ def stepping_of(
 
     counts = np.array([len(diagrams[each].states) for each in exciters])
     first = instances["states_offset"][exciters]
-    eigenvalue = _own_eigenvalues(jacobian, len(x), first, counts)
-    without_exciters_s = longest_s(_states_among(len(x), first, counts))
-    is_fast = eigenvalue * without_exciters_s > STABILITY_RADIUS
+    own_modes = _own_modes(jacobian, len(x), first, counts)
+    without_exciters_s = stepping_without(_states_among(len(x), first, counts)).longest_s
+    is_fast = ~_is_stable(own_modes, without_exciters_s, STIFF_BLEND).all(axis=1)
     if not 0 < is_fast.sum() <= _MOST_SHARE_FAST * len(instances):
         return all_alike
-    of_rest_s = longest_s(_states_among(len(x), first[is_fast], counts[is_fast]))
-    if of_rest_s < _LEAST_GAIN_IN_STEP * all_alike.longest_s:
+    of_rest = stepping_without(_states_among(len(x), first[is_fast], counts[is_fast]))
+    if of_rest.longest_s < _LEAST_GAIN_IN_STEP * all_alike.longest_s:
         return all_alike
-    fast = FastExciters.of(exciters[is_fast], counts[is_fast], eigenvalue[is_fast])
-    return Stepping(of_rest_s, fast)
+    fastest = np.abs(own_modes[is_fast]).max(axis=1)
+    return of_rest._replace(fast=FastExciters.of(exciters[is_fast], counts[is_fast], fastest))
+
+
+def _stable_stepping(modes: Complexes, most_s: float) -> Stepping:
+    """The longest steps, up to `most_s`, at which no mode grows."""
+    steps_s = most_s * _STEP_SHARES
+
+    def longest_s(blend: float) -> float:
+        is_stable = _is_stable(modes, steps_s[:, None], blend).all(axis=1)
+        return float(steps_s[np.logical_and.accumulate(is_stable)].max(initial=steps_s[0]))
+
+    classical_s = longest_s(CLASSICAL_BLEND)
+    return Stepping(max(classical_s, longest_s(STIFF_BLEND)), classical_s)
+
+
+def _is_stable(modes: Complexes, step_s: Floats | float, blend: float) -> Bools:
+    """Whether |1 + z + z²/2 + z³/6 + blend·z⁴/24| ≤ 1, with z = λh and a margin on h.
+
+    A mode that truly grows is taken as undamped.
+    """
+    z = (np.minimum(modes.real, 0) + 1j * modes.imag) * step_s / _SAFETY_FACTOR
+    return np.abs(1 + z * (1 + z / 2 * (1 + z / 3 * (1 + blend * z / 4)))) <= _MOST_GROWTH
 
 
 def _states_among(size: int, first: Ints, counts: Ints) -> Bools:
@@ -76,8 +103,8 @@ def _states_among(size: int, first: Ints, counts: Ints) -> Bools:
     return belongs
 
 
-def _own_eigenvalues(jacobian: Jacobian, size: int, first: Ints, counts: Ints) -> Floats:
-    """The greatest |λ| of each exciter by itself, in 1/s. None acts at once on another."""
+def _own_modes(jacobian: Jacobian, size: int, first: Ints, counts: Ints) -> Complexes:
+    """The eigenvalues of each exciter by itself, in 1/s. None acts at once on another."""
     most = counts.max()
     has_state = np.arange(most) < counts[:, None]
     state = np.where(has_state, first[:, None] + np.arange(most), 0)
@@ -86,18 +113,28 @@ def _own_eigenvalues(jacobian: Jacobian, size: int, first: Ints, counts: Ints) -
         direction = np.zeros(size)
         direction[state[has_state[:, column], column]] = 1.0
         matrices[:, :, column] = jacobian(direction)[state] * has_state
-    return np.abs(np.linalg.eigvals(matrices)).max(axis=1)
+    return np.linalg.eigvals(matrices)
 
 
-def _spectral_radius(jacobian: Jacobian, is_held: Bools) -> float:
-    """The greatest |λ|, in 1/s, with some states held still. It is found by power iteration."""
-    direction = np.random.default_rng(0).standard_normal(len(is_held)) * ~is_held
-    growths = []
-    for _ in range(_LEAST_ITERATIONS + int(_ITERATIONS_A_DECADE * np.log10(len(is_held)))):
+def _outer_modes(jacobian: Jacobian, is_held: Bools) -> Complexes:
+    """The eigenvalues, in 1/s, at the rim of the spectrum, with some states held still.
+
+    They come from Arnoldi's iteration. ARPACK would go on until each had converged, which takes
+    long where hundreds of controllers are alike.
+    """
+    basis = np.zeros((_ARNOLDI_ITERATIONS + 1, len(is_held)))
+    hessenberg = np.zeros((_ARNOLDI_ITERATIONS + 1, _ARNOLDI_ITERATIONS))
+    start = np.random.default_rng(0).standard_normal(len(is_held)) * ~is_held
+    basis[0] = start / np.linalg.norm(start)
+    for found in range(1, _ARNOLDI_ITERATIONS + 1):
+        direction = jacobian(basis[found - 1]) * ~is_held
+        for _ in range(2):  # The second pass takes out the round-off of the first.
+            along = basis[:found] @ direction
+            direction -= along @ basis[:found]
+            hessenberg[:found, found - 1] += along
         length = np.linalg.norm(direction)
-        if length:
-            direction /= length
-        direction = jacobian(direction) * ~is_held
-        growths.append(np.linalg.norm(direction) + _LEAST_GROWTH_A_SECOND)
-    # The growth of a complex pair swings from one iteration to the next: take a geometric mean.
-    return float(np.exp(np.log(growths[-_ITERATIONS_AVERAGED:]).mean()))
+        if length < _EXHAUSTED_A_SECOND:
+            break
+        hessenberg[found, found - 1] = length
+        basis[found] = direction / length
+    return np.linalg.eigvals(hessenberg[:found, :found])

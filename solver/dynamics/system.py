@@ -75,6 +75,7 @@ class System:
     error_weights: Floats
     """By state: the inverse of the error allowed in one step."""
     longest_step_s: float
+    longest_classical_step_s: float
     fast_exciters: FastExciters | None
     voltage_limits: np.ndarray
     protection: ProtectionAtRest | None
@@ -132,6 +133,7 @@ def start_system(network: Network, plants: Plants, state: State, dynamics: Dynam
         x=x,
         error_weights=error_weights,
         longest_step_s=stepping.longest_s,
+        longest_classical_step_s=stepping.longest_classical_s,
         fast_exciters=stepping.fast,
         voltage_limits=voltage_limits(dynamics, topology.load_mw > 0, state.live),
         protection=protection,

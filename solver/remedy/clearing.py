@@ -8,6 +8,7 @@ from functools import cache, cached_property, partial
 from solver.dynamics.results import Actions, Disturbance, Failure, SimulationResult
 from solver.dynamics.simulation import Stop, TimeDomainSimulation
 from solver.dynamics.system import System
+from solver.dynamics.waiting import Wait
 from solver.remedy.deadline import Bracket, DelayTest, first_failure, reach, spots_before
 from solver.settings import Dynamics
 
@@ -89,14 +90,10 @@ class ClearedFault:
             return late
         return on_time
 
-    def delay_test(self, works: Callable[[Disturbance, float], bool], is_quick: bool) -> DelayTest:
-        """A test of delays, from one that takes the event as it is cleared, and a delay."""
-        late = partial(works, self._late_event) if self.late else None
-        return DelayTest(partial(works, self.event), late, self.margin_s, is_quick)
-
-    def run_of(self, event: Disturbance) -> TimeDomainSimulation:
-        """The run at the moment of clearing, for either of the events that `delay_test` gives."""
-        return self.late if self.late and event is self._late_event else self.on_time
+    def delay_test(self, works: Callable[[Wait, float], bool], is_quick: bool) -> DelayTest:
+        """A test of delays, from one that takes the wait after either clearing, and a delay."""
+        late = partial(works, Wait(self.late)) if self.late else None
+        return DelayTest(partial(works, Wait(self.on_time)), late, self.margin_s, is_quick)
 
     def outcome_on_time(
         self, actions: Actions, delay_s: float, worse: SimulationResult

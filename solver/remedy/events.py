@@ -7,6 +7,7 @@ from functools import cache, cached_property, partial
 import numpy as np
 
 from solver.dynamics.results import Actions, Disturbance, Failure, SimulationResult
+from solver.dynamics.waiting import Wait
 from solver.errors import NoPlanError
 from solver.flow.results import State
 from solver.grid.equipment import Grid, Outage
@@ -222,8 +223,8 @@ def as_remedy(
     if found.outcome.load_lost_mw >= to_beat_mw:
         to_beat_mw = np.inf
 
-    def works(event: Disturbance, delay_s: float) -> bool:
-        outcome = cleared.run_of(event).try_out(found.actions, delay_s, "when decided")
+    def works(wait: Wait, delay_s: float) -> bool:
+        outcome = wait.try_out(found.actions, delay_s)
         return found.holds_in(outcome) and outcome.load_lost_mw < to_beat_mw
 
     # The other half of the run is needed to see what the actions do.

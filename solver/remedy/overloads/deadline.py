@@ -1,11 +1,8 @@
 """By when an order must be carried out, to stop a cascade."""
 
-from dataclasses import replace
-
 from solver.cascade.relief import Relief, after_relays
 from solver.cascade.results import Spread
-from solver.dynamics.results import Disturbance
-from solver.dynamics.simulation import TimeDomainSimulation
+from solver.dynamics.waiting import Wait
 from solver.remedy.clearing import ClearedFault
 from solver.remedy.contingency import ContingencyCase
 from solver.remedy.deadline import less_margin, whole_ticks_s, window
@@ -35,10 +32,8 @@ def with_deadline(
     switched = case.after(found.actions).state
     lost_mw_by_delay = {dynamics.delay_s: found.outcome.load_lost_mw}
 
-    def works(event: Disturbance, delay_s: float) -> bool:
-        as_long_after = replace(dynamics, duration_s=dynamics.duration_s + delay_s)
-        run = TimeDomainSimulation(case.system, as_long_after).through_fault(event)
-        outcome = run.play_out(found.actions, delay_s, "when decided")
+    def works(wait: Wait, delay_s: float) -> bool:
+        outcome = wait.try_out(found.actions, delay_s, longer_s=delay_s)
         lost_mw_by_delay[delay_s] = max(outcome.load_lost_mw, lost_mw_by_delay.get(delay_s, 0.0))
         if not found.holds_in(outcome):
             return False
