@@ -68,6 +68,12 @@ def first_bucket(key: int, mask: int) -> int:
 
 
 @step
+def mixed(key: int, more: int) -> int:
+    """A hash key that depends on a key and one more number."""
+    return key * _HASH_MULTIPLIER + more
+
+
+@step
 def clear_arcs(child: np.ndarray, opened: np.ndarray, state: int) -> None:
     """Leave a state with no arcs."""
     for k in range(child.shape[1]):
@@ -133,7 +139,7 @@ def _key_of_arcs(child: np.ndarray, opened: np.ndarray, state: int) -> int:
     key = 0
     for k in range(child.shape[1]):
         arc = child[state, k] + (as_int(opened[state, k]) << _OPENED_SHIFT)
-        key = key * _HASH_MULTIPLIER + arc
+        key = mixed(key, arc)
     return key
 
 

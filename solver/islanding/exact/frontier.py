@@ -1,18 +1,19 @@
 """Build the decision diagram of every plan of a graph, by frontier-based search.
 
 Nodes are placed in order, one to a layer. The frontier is the placed nodes that have an unplaced
-neighbour, and a slot is a place on it. A state says, of each slot, which island it is in and which
-component of that island. A component may leave the frontier only as the whole of its island, so an
-island whose reference is placed and that has no component left is finished.
+neighbour, and each has a slot for as long as it is there. A state says, of each slot, which island
+it is in and which component of that island. A component may leave the frontier only as the whole of
+its island, so an island whose reference is placed and that has no component left is finished.
 
-A state is packed in one integer, its key, with a code for each slot. The first slot of a component
-holds its island, and each other slot holds the number of islands plus that first slot. Sets of
-islands and of components are bit masks.
+A state is two integers, `islands` and `components`, with four bits for each slot, so that one
+operation works on all the slots. A component is named by its first slot. A set of slots is an
+integer with the lowest of each one's four bits set.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from solver.arrays import Ints
 from solver.islanding.exact.diagram import (
@@ -21,6 +22,7 @@ from solver.islanding.exact.diagram import (
     clear_arcs,
     clear_buckets,
     first_bucket,
+    mixed,
     most_buckets,
 )
 from solver.islanding.problem.graph import Graph
@@ -28,31 +30,34 @@ from solver.jit import as_int, kernel, step
 
 _WIDE_LAYERS = 16
 """A diagram has about so many of its widest layers, so one that is too wide ends it early."""
-_KEY_BITS = 62
+_SLOT_BITS = 4
+_SLOT_MASK = 0xF
+_ALL_SLOTS = 0x111_1111_1111_1111
+
+# The columns of the table of states.
+_ISLANDS = 0
+_COMPONENTS = 1
 
 
 class _Layer(NamedTuple):
-    """Work arrays by slot. The slot after the frontier's last has the node that is being placed."""
+    """What placing one node does to the frontier. Each field but the last is a set of slots."""
 
-    links: Ints
-    """The number of its edges to that node."""
-    stays: Ints
-    """1 if it is still on the frontier once that node is placed, and otherwise 0."""
-    island: Ints
-    component: Ints
-    """The first slot that it is connected to."""
-    next_slot: Ints
-    """For a component: its first slot on the next frontier."""
+    before: int
+    new: int
+    leaving: int
+    links: int
+    """The number of its edges to nodes that are already placed."""
 
 
 def build(graph: Graph, order: Ints, most_states: int) -> DecisionDiagram | None:
-    """The unreduced diagram. None if it has too many states, or a state does not fit in a key."""
+    """The unreduced diagram. None if it has too many states, slots or islands."""
     islands = len(graph.references)
+    if islands > _SLOT_MASK + 1:
+        return None
     child = np.empty((most_states, islands), np.int32)  # Memory that is not touched is not used.
     opened = np.empty(child.shape, np.int16)
     first = np.zeros(graph.size + 2, np.int64)
-    layer = _Layer(*np.zeros((len(_Layer._fields), graph.size + 1), np.int64))
-    if not _build_layers(graph, order, first, child, opened, layer):
+    if not _build_layers(graph, order, first, child, opened):
         return None
     states = first[-1]
     return DecisionDiagram(order, first, child[:states], opened[:states])
@@ -60,67 +65,62 @@ def build(graph: Graph, order: Ints, most_states: int) -> DecisionDiagram | None
 
 @kernel
 def _build_layers(
-    graph: Graph, order: Ints, first: Ints, child: np.ndarray, opened: np.ndarray, layer: _Layer
+    graph: Graph, order: Ints, first: Ints, child: np.ndarray, opened: np.ndarray
 ) -> bool:
     """Fill in a diagram's arrays, from the root down. Returns whether it fits and has a path."""
     size = len(order)
-    islands = len(graph.references)
-    most_states = len(child)
-    most_in_layer = most_states // _WIDE_LAYERS
-    frontier = np.empty(size + 1, np.int64)
-    keys = np.empty(most_states, np.int64)
-    table = np.empty(most_buckets(most_states), np.int32)
+    most_states, island_count = child.shape
+    most_in_layer = most_states // _WIDE_LAYERS + 1
+    states = np.empty((most_in_layer + 1, 2), np.int64)
+    next_states = np.empty((most_in_layer + 1, 2), np.int64)
+    table = np.empty(most_buckets(most_in_layer), np.int32)
+    neighbours = np.empty(len(graph.arc_node), np.int64)
+    slot_of = np.zeros(size, np.int64)
     unplaced_edges = np.empty(size, np.int64)
     for node in range(size):
         unplaced_edges[node] = graph.start[node + 1] - graph.start[node]
 
-    keys[0] = 0
+    states[0, _ISLANDS] = 0
+    states[0, _COMPONENTS] = 0
     first[1] = 1
-    width = as_int(0)
-    code_bits = as_int(1)
-    anchored = as_int(0)  # The islands whose references are placed.
+    frontier = as_int(0)
+    anchored = as_int(0)  # A bit for each island whose reference is placed.
     for depth in range(size):
-        node = order[depth]
-        own_island = _island_of_reference(graph, node)
-        next_anchored = anchored
-        if own_island >= 0:
-            next_anchored |= 1 << own_island
-        frontier[width] = node
-        next_width = _link_last_slot(graph, frontier, width, unplaced_edges, layer)
-        next_code_bits = _bits_for(islands + next_width)
-        if next_code_bits * next_width > _KEY_BITS:
+        if frontier == _ALL_SLOTS:
             return False
+        layer = _place(graph, order[depth], frontier, slot_of, unplaced_edges, neighbours)
+        own_island = _island_of_reference(graph, order[depth])
+        may_be_finished = anchored
+        if own_island >= 0:
+            anchored |= 1 << own_island
 
-        states = first[depth + 1]
-        mask = clear_buckets(table, min(islands * (states - first[depth]), most_states))
-        for state in range(first[depth], first[depth + 1]):
-            on_frontier = _decode(keys[state], code_bits, width, islands, layer)
-            finished = anchored & ~on_frontier
-            for k in range(islands):
+        count = first[depth + 1] - first[depth]
+        next_count = 0
+        mask = clear_buckets(table, min(island_count * count, most_in_layer))
+        for row in range(count):
+            state = first[depth] + row
+            for k in range(island_count):
                 child[state, k] = NONE
                 opened[state, k] = 0
-                if (own_island >= 0 and k != own_island) or _has(finished, k):
+                islands = states[row, _ISLANDS]
+                is_finished = _has(may_be_finished, k) and not _holding(islands, k) & frontier
+                if is_finished or (own_island >= 0 and k != own_island):
                     continue
-                key, cut = _next_key(layer, width, k, islands, next_anchored, next_code_bits)
-                if key == NONE:
+                islands, components, cut = _next_state(
+                    layer, neighbours, islands, states[row, _COMPONENTS], k, anchored
+                )
+                if cut == NONE:
                     continue
-                bucket = first_bucket(key, mask)
-                while table[bucket] != NONE and keys[table[bucket]] != key:
-                    bucket = (bucket + 1) & mask
-                if table[bucket] == NONE:
-                    if states == most_states or states - first[depth + 1] > most_in_layer:
-                        return False
-                    table[bucket] = states
-                    keys[states] = key
-                    states += 1
-                child[state, k] = table[bucket]
+                next_row = _row_of(next_states, next_count, table, mask, islands, components)
+                next_count += next_row == next_count
+                if next_count > most_in_layer or first[depth + 1] + next_count > most_states:
+                    return False
+                child[state, k] = first[depth + 1] + next_row
                 opened[state, k] = cut
 
-        first[depth + 2] = states
-        _shrink_frontier(frontier, width, layer)
-        width = next_width
-        code_bits = next_code_bits
-        anchored = next_anchored
+        first[depth + 2] = first[depth + 1] + next_count
+        states, next_states = next_states, states
+        frontier = (frontier | layer.new) & ~layer.leaving
 
     terminal = first[size + 1] - 1
     clear_arcs(child, opened, terminal)
@@ -128,18 +128,20 @@ def _build_layers(
 
 
 @step
-def _has(bit_mask: int, member: int) -> bool:
-    """Whether a set, given as a bit mask, has this member."""
-    return (bit_mask >> member) & 1 != 0
-
-
-@step
-def _bits_for(codes: int) -> int:
-    """The fewest bits, and at least one, that tell so many codes apart."""
-    bits = 1
-    while 1 << bits < codes:
-        bits += 1
-    return bits
+def _row_of(
+    states: Ints, count: int, table: np.ndarray, mask: int, islands: int, components: int
+) -> int:
+    """The row of a state among the `count` in a hash table. A new one is put after those."""
+    bucket = first_bucket(mixed(islands, components), mask)
+    while table[bucket] != NONE:
+        row = table[bucket]
+        if states[row, _ISLANDS] == islands and states[row, _COMPONENTS] == components:
+            return as_int(row)
+        bucket = (bucket + 1) & mask
+    table[bucket] = count
+    states[count, _ISLANDS] = islands
+    states[count, _COMPONENTS] = components
+    return count
 
 
 @step
@@ -153,91 +155,98 @@ def _island_of_reference(graph: Graph, node: int) -> int:
 
 
 @step
-def _link_last_slot(
-    graph: Graph, frontier: Ints, width: int, unplaced_edges: Ints, layer: _Layer
-) -> int:
-    """Place the last slot's node, and set `links` and `stays`. Returns how many slots stay."""
-    node = frontier[width]
-    staying = 0
-    for slot in range(width + 1):
-        layer.links[slot] = 0
-        for arc in range(graph.start[node], graph.start[node + 1]):
-            if graph.arc_node[arc] == frontier[slot]:
-                layer.links[slot] += 1
-        unplaced_edges[node] -= layer.links[slot]
-        unplaced_edges[frontier[slot]] -= layer.links[slot]
-        layer.stays[slot] = unplaced_edges[frontier[slot]] > 0
-        staying += layer.stays[slot]
-    return staying
+def _place(
+    graph: Graph, node: int, frontier: int, slot_of: Ints, unplaced_edges: Ints, neighbours: Ints
+) -> _Layer:
+    """Give a node the first free slot, and list in `neighbours` the slot that each link ends at."""
+    new = _first_of(_ALL_SLOTS & ~frontier)
+    leaving = 0
+    links = 0
+    for arc in range(graph.start[node], graph.start[node + 1]):
+        other = graph.arc_node[arc]
+        if slot_of[other]:
+            neighbours[links] = slot_of[other]
+            links += 1
+            unplaced_edges[other] -= 1
+            if not unplaced_edges[other]:
+                leaving |= slot_of[other]
+    slot_of[node] = new
+    unplaced_edges[node] -= links
+    if not unplaced_edges[node]:
+        leaving |= new
+    return _Layer(frontier, new, leaving, links)
 
 
 @step
-def _shrink_frontier(frontier: Ints, width: int, layer: _Layer) -> None:
-    """Move the nodes that stay to the first slots, in the same order."""
-    staying = 0
-    for slot in range(width + 1):
-        if layer.stays[slot]:
-            frontier[staying] = frontier[slot]
-            staying += 1
+def _next_state(
+    layer: _Layer, neighbours: Ints, islands: int, components: int, k: int, anchored: int
+) -> tuple[int, int, int]:
+    """The state with the node in island k, and the number of edges that this cuts.
 
-
-@step
-def _decode(key: int, code_bits: int, width: int, islands: int, layer: _Layer) -> int:
-    """Unpack a key into `island` and `component`. Returns the set of islands on the frontier."""
-    code_mask = (1 << code_bits) - 1
-    on_frontier = 0
-    for slot in range(width):
-        code = (key >> (code_bits * slot)) & code_mask
-        is_first = code < islands
-        layer.component[slot] = slot if is_first else code - islands
-        layer.island[slot] = code if is_first else layer.island[code - islands]
-        on_frontier |= 1 << layer.island[slot]
-    return on_frontier
-
-
-@step
-def _next_key(
-    layer: _Layer, width: int, k: int, islands: int, anchored: int, code_bits: int
-) -> tuple[int, int]:
-    """The key of the state with the node in island k, and the number of edges that this cuts.
-
-    The key is `NONE` if a component would leave the frontier without being its whole island.
+    That is `NONE` if a component would leave the frontier without being its whole island.
     """
-    layer.island[width] = k
-    layer.component[width] = width
-    merged = 1 << width  # The components that the node connects. They take its slot as their name.
+    joined = layer.new
     cut = 0
-    for slot in range(width):
+    for link in range(layer.links):
+        slot = neighbours[link]
         # Branch-free: this runs for every arc of the diagram.
-        is_same_island = layer.island[slot] == k
-        merged |= (is_same_island & (layer.links[slot] > 0)) << layer.component[slot]
-        cut += layer.links[slot] * (not is_same_island)
+        is_same_island = _value_at(islands, slot) == k
+        joined |= _alike(components, slot, layer.before) * is_same_island
+        cut += not is_same_island
+    islands |= k * layer.new
+    components = _as_one_component(components, joined)
 
-    key = 0
-    next_slot = 0
-    seen_components = 0
-    seen_islands = 0
-    for slot in range(width + 1):
-        if layer.stays[slot]:
-            component = width if _has(merged, layer.component[slot]) else layer.component[slot]
-            if _has(seen_components, component):
-                code = islands + layer.next_slot[component]
-            else:
-                code = layer.island[slot]
-                layer.next_slot[component] = next_slot
-            key |= code << (code_bits * next_slot)
-            seen_components |= 1 << component
-            seen_islands |= 1 << layer.island[slot]
-            next_slot += 1
+    frontier = layer.before | layer.new
+    leaving = layer.leaving
+    while leaving:
+        slot = _first_of(leaving)
+        leaving -= slot
+        frontier -= slot
+        rest_of_component = _alike(components, slot, frontier)
+        is_whole_island = _has(anchored, _value_at(islands, slot))
+        is_whole_island &= _alike(islands, slot, frontier) == 0
+        if not (rest_of_component or is_whole_island):
+            return 0, 0, NONE
+        components = _as_one_component(components, rest_of_component)
+    in_use = _SLOT_MASK * frontier
+    return islands & in_use, components & in_use, cut
 
-    for slot in range(width + 1):
-        if not layer.stays[slot]:
-            component = width if _has(merged, layer.component[slot]) else layer.component[slot]
-            if not _has(seen_components, component):
-                # Its island must have no other component, and no reference still to come.
-                incomplete = seen_islands | ~anchored
-                if _has(incomplete, layer.island[slot]):
-                    return NONE, 0
-                seen_components |= 1 << component
-                seen_islands |= 1 << layer.island[slot]
-    return key, cut
+
+@step
+def _has(bits: int, member: int) -> bool:
+    """Whether a set, given as one bit for each member, has this member."""
+    return (bits >> member) & 1 != 0
+
+
+@step
+def _first_of(slots: int) -> int:
+    """The set of just the first of some slots."""
+    return slots & -slots
+
+
+@step
+def _value_at(values: int, slot: int) -> int:
+    """The four bits of one slot."""
+    return (values >> trailing_zeros(slot)) & _SLOT_MASK
+
+
+@step
+def _holding(values: int, value: int) -> int:
+    """The slots, whether in use or not, that hold a value."""
+    differs = values ^ (value * _ALL_SLOTS)
+    differs |= differs >> 1
+    differs |= differs >> 2
+    return ~differs & _ALL_SLOTS
+
+
+@step
+def _alike(values: int, slot: int, among: int) -> int:
+    """Those among some slots that hold the same value as one slot."""
+    return _holding(values, _value_at(values, slot)) & among
+
+
+@step
+def _as_one_component(components: int, slots: int) -> int:
+    """The components, with some slots named by the first of them."""
+    name = trailing_zeros(slots) // _SLOT_BITS
+    return (components & ~(_SLOT_MASK * slots)) | name * slots
