@@ -16,6 +16,7 @@ from pathlib import Path
 
 import locket
 
+COMPILING = "compiling kernels, which is done only once"
 _SOLVER = Path(__file__).parent
 _BESIDE_SOURCE = _SOLVER / "__pycache__"
 _DIGEST_CHARACTERS = 10

@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.cpython.unsafe import numbers
 from numba.extending import register_jitable
 
 from solver import stopwatch
@@ -27,6 +28,10 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 """NumPy's error model makes a division by zero give inf or NaN, not an exception."""
 as_int = cast(Callable[[Any], int], np.int64)
 """Casts to int64, or Numba would compile a callee again for each literal or narrow integer."""
+as_index = cast(Callable[[Any], int], np.uint64)
+"""Casts to an unsigned index, which spares Numba its test for negative ones."""
+trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
+"""The position of the lowest bit that is set, in one instruction."""
 
 
 def kernel(function: Function, **options: Any) -> Function:

@@ -31,6 +31,8 @@ _BLAS_THREAD_VARIABLES = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**24), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+"""Dask has glibc give memory back at once, so each item would fault its pages in again."""
 _LAUNCH = "import sys; sys.path[0] = sys.argv[1]; from cluster.worker.child import main; main()"
 _SIGNS_OF_DEATH = (EOFError, OSError, ValueError, pickle.UnpicklingError)
 """What talking to a child raises if it has died, or cannot be launched."""
@@ -129,7 +131,7 @@ def _launch_child() -> subprocess.Popen[bytes]:
         [sys.executable, "-c", _LAUNCH, str(Path(__file__).parents[1])],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | dict.fromkeys(_BLAS_THREAD_VARIABLES, "1"),
+        env=os.environ | dict.fromkeys(_BLAS_THREAD_VARIABLES, "1") | _KEEP_FREED_MEMORY,
     )
 
 

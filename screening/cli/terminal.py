@@ -12,10 +12,11 @@ from screening.cli import process
 from screening.results.data import AnswerData
 from screening.views.text.brief import brief
 from solver import stopwatch
+from solver.cache import COMPILING
 
 _PROMPT_LINES = 1
 _TEXT_BY_STAGE = {
-    "compiling": "compiling kernels, which is done only once",
+    "compiling": COMPILING,
     "dispatch": "dispatching",
     "operating point": "solving the operating point",
     "coherency": "finding the coherent groups",

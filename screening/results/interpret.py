@@ -40,6 +40,10 @@ WARNINGS = {
     Flag.REMOTE_VOLTAGE_UNMET: "a bus that is regulated from afar is not quite at its set point",
     Flag.REFERENCE_REPLACED: "a given reference machine is lost; another was chosen",
 }
+_IF_UNDECIDED = {
+    Flag.DISPATCH_FALLBACK: "the dispatch asked for was not decided; the other kind was used",
+    Flag.REDISPATCH_FAILED: "the OPF after the outage was not decided; governors responded instead",
+}
 _NO_SPLIT = "it does not split the grid"
 _PENDING = "this scenario is not solved yet; run the screen again to finish the table"
 
@@ -185,8 +189,7 @@ def flag_warning(flag: Flag, answer: AnswerData) -> str:
 
 def flag_text(flag: Flag, opf_is_undecided: bool) -> str:
     """A flag's warning, which does not say "no solution" of an OPF that may have one."""
-    text = WARNINGS[flag]
-    return text.replace("has no solution", "was not decided") if opf_is_undecided else text
+    return (WARNINGS | _IF_UNDECIDED if opf_is_undecided else WARNINGS)[flag]
 
 
 def _mentioned(answer: AnswerData) -> Iterator[str | int]:

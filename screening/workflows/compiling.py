@@ -20,7 +20,6 @@ from solver.stopwatch import stage
 
 Part = Literal["simulator", "flow", "paper", "search", "diagram"]
 """In the order in which they are begun: the longest first, and then what the rest wait for."""
-COMPILING = "compiling kernels, which is done only once"
 _MOST_BUSES_LISTED = 50
 """All the plans of a grid of this size can usually be listed, with no search."""
 _LAUNCH = "import os, sys; sys.path[:] = sys.argv.pop().split(os.pathsep); "

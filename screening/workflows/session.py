@@ -17,8 +17,9 @@ from screening.installation import fingerprint
 from screening.study.options import ClusterOptions
 from screening.table.storage.lease import WriteLease
 from screening.table.storage.location import Location
-from screening.workflows.compiling import COMPILING, Part, compile_kernels
+from screening.workflows.compiling import Part, compile_kernels
 from screening.workflows.job import can_see_table
+from solver.cache import COMPILING
 from solver.errors import log
 
 _NO_SPACE = (errno.ENOSPC, errno.EDQUOT)

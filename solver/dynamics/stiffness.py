@@ -113,7 +113,7 @@ def _own_modes(jacobian: Jacobian, size: int, first: Ints, counts: Ints) -> Comp
         direction = np.zeros(size)
         direction[state[has_state[:, column], column]] = 1.0
         matrices[:, :, column] = jacobian(direction)[state] * has_state
-    return np.linalg.eigvals(matrices)
+    return np.linalg.eigvals(matrices).astype(complex)
 
 
 def _outer_modes(jacobian: Jacobian, is_held: Bools) -> Complexes:
@@ -137,4 +137,4 @@ def _outer_modes(jacobian: Jacobian, is_held: Bools) -> Complexes:
             break
         hessenberg[found, found - 1] = length
         basis[found] = direction / length
-    return np.linalg.eigvals(hessenberg[:found, :found])
+    return np.linalg.eigvals(hessenberg[:found, :found]).astype(complex)

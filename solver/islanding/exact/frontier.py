@@ -13,7 +13,6 @@ integer with the lowest of each one's four bits set.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from solver.arrays import Ints
 from solver.islanding.exact.diagram import (
@@ -26,7 +25,7 @@ from solver.islanding.exact.diagram import (
     most_buckets,
 )
 from solver.islanding.problem.graph import Graph
-from solver.jit import as_int, kernel, step
+from solver.jit import as_int, kernel, step, trailing_zeros
 
 _WIDE_LAYERS = 16
 """A diagram has about so many of its widest layers, so one that is too wide ends it early."""

@@ -32,7 +32,7 @@ from solver.islanding.problem.graph import Graph
 from solver.islanding.problem.incumbents import Incumbents, offer_plan
 from solver.jit import kernel, step
 
-_TANGENTS_KEPT = 3
+TANGENTS_KEPT = 3
 _FRANK_WOLFE_STEPS = 5
 _PAIRWISE_STEPS = 12
 _LINE_SEARCH_STEPS = 10
@@ -70,10 +70,10 @@ def best_tangents(
     Each cheapest path is a plan, and goes to the incumbents. It stops if a bound reaches `cutoff`.
     """
     layers, islands, _ = contributions.shape
-    bound = np.full(_TANGENTS_KEPT, -np.inf)
-    constant = np.empty(_TANGENTS_KEPT)
-    weight = np.empty((_TANGENTS_KEPT, layers, islands))
-    to_go = np.empty((_TANGENTS_KEPT, len(diagram.child) + 1))
+    bound = np.full(TANGENTS_KEPT, -np.inf)
+    constant = np.empty(TANGENTS_KEPT)
+    weight = np.empty((TANGENTS_KEPT, layers, islands))
+    to_go = np.empty((TANGENTS_KEPT, len(diagram.child) + 1))
     # A vertex is the sums of a cheapest path, and `point` is the vertices mixed by their shares.
     vertices = np.zeros((_FRANK_WOLFE_STEPS, islands, SUMS))
     shares = np.zeros(_FRANK_WOLFE_STEPS)
@@ -108,7 +108,7 @@ def best_tangents(
             _sum_path(diagram, contributions, island, point)
         found = iteration + 1
         _improve_mixture(vertices[:found], shares[:found], limits, xi, point, gradient)
-    count = min(iteration + 1, _TANGENTS_KEPT)
+    count = min(iteration + 1, TANGENTS_KEPT)
     return Tangents(bound[:count], constant[:count], weight[:count], to_go[:count])
 
 
