@@ -1,4 +1,4 @@
-"""Show progress on standard error: a bar on a terminal, plain lines in a log."""
+"""Show progress: a bar on a terminal or in a notebook, plain lines in a log."""
 
 import math
 import sys
@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from typing import NamedTuple
+
+from cluster.notebook import NotebookBar, is_in_notebook
 
 _RATE_WINDOW_S = 120.0
 _SAMPLE_INTERVAL_S = 1.0
@@ -70,7 +72,11 @@ class Meter:
         self._samples: deque[_ProgressSample] = deque()
         self._next_line_at = self._started_at + _FIRST_LINE_AFTER_S if visible else _NEVER
         self._bar = None
-        if visible and sys.stderr.isatty():
+        self._in_notebook = None
+        if visible and is_in_notebook():
+            self._in_notebook = NotebookBar(done, total)
+            self._next_line_at = _NEVER
+        elif visible and sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import BarColumn, Progress, TextColumn
 
@@ -123,6 +129,8 @@ class Meter:
         self._drop_old_samples(now)
         if self._bar:
             self._bar.update(self._bar_task, completed=self.done, description=self._line())
+        elif self._in_notebook:
+            self._in_notebook.show(self.done, self._line())
         elif now >= self._next_line_at:
             self._print_line()
             self._next_line_at = now + _line_interval_s(now - self._started_at)

@@ -31,12 +31,7 @@ if TYPE_CHECKING:
         Redispatch,
         Remedy,
     )
-    from screening.workflows.arming.arm import arm
-    from screening.workflows.assess import assess
-    from screening.workflows.check import check
-    from screening.workflows.plan import plan
-    from screening.workflows.screen import screen
-    from screening.workflows.simulate import simulate
+    from screening.signatures import arm, assess, check, plan, screen, simulate
 
 __all__ = [
     "Answer",

@@ -18,9 +18,10 @@ def main() -> None:
         sys.exit(_BAD_INPUT)
     # The matrices are small, and with one thread `plan` matches a worker to the last bit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from screening.cli import commands, process  # NumPy reads the variable as it loads.
+    from screening.cli import process  # NumPy reads the variable as it loads.
+    from screening.cli.main import app
 
-    process.run(commands.app)
+    process.run(app)
 
 
 if __name__ == "__main__":

@@ -12,13 +12,21 @@ from screening.analysis.cascade_statistics import (
     has_cascades,
     spreads,
 )
-from screening.analysis.event_statistics import TO_RANK, events_as_ordered, worst_events
+from screening.analysis.event_statistics import (
+    BY_URGENCY,
+    TO_RANK,
+    events_as_ordered,
+    has_events,
+    worst_events,
+)
 from screening.analysis.scan import Part, present_in, scan
 from screening.lookup.lookup import Lookup
+from screening.results.data import AnswerData, Plan
 from screening.results.interpret import Interpreter
 from screening.results.order import schemes_that_lead
 from screening.results.schemes import SchemeOrders
-from screening.table.format.schema import RECOMMENDED, branches_out
+from screening.table.format.cuts import closed_after, is_opened
+from screening.table.format.schema import RECOMMENDED
 from screening.table.storage.armed import Armed, find_armed
 from screening.table.storage.store import BlockIndex, Store
 from solver.errors import InputError, log
@@ -72,6 +80,10 @@ class Survey:
         """
         return self._ranks_orders(by) and self.armed is not None
 
+    def ranks_events(self, by: str) -> bool:
+        """Whether scenarios are ranked by their worst event."""
+        return has_events(self.store) and by in ("verdict", *BY_URGENCY)
+
     def ranks_cascades(self, by: str) -> bool:
         """Whether the outages that spread are ranked by their cascade, and not by their plan."""
         return has_cascades(self.store) and (by == "cascade" or self._ranks_orders(by))
@@ -80,6 +92,14 @@ class Survey:
         """Whether a ranking is of what a query leads with, in a table with no events."""
         is_usual_plan = self.at is None or not self.checked
         return by == "verdict" and is_usual_plan and not self.interpreter.options.clearing
+
+    def plan_in(self, answer: AnswerData) -> Plan | None:
+        """The plan in question, of one scenario."""
+        if self.at is None:
+            return answer.recommended
+        options = self.interpreter.options
+        wanted = options.method[self.at[0]], options.xi[self.at[1]]
+        return next((plan for plan in answer.plans if (plan.method, plan.xi) == wanted), None)
 
     def plans(
         self, *names: str, beside: tuple[str, ...] = (), blocks: Blocks = None
@@ -180,12 +200,10 @@ class Survey:
         self, bus_island: np.ndarray, outage: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """By plan and branch: whether the plan opens it, and whether it was closed until then."""
-        branches = self.interpreter.names.grid.branches
-        is_out = branches_out(self._elements[outage], len(branches))
-        from_island = bus_island[:, branches.from_bus]
-        to_island = bus_island[:, branches.to_bus]
-        closed = branches.in_service & ~is_out & (from_island >= 0)
-        return closed & (from_island != to_island), closed
+        grid = self.interpreter.names.grid
+        is_supplied = bus_island[:, grid.branches.from_bus] >= 0
+        closed = closed_after(self._elements[outage], grid) & is_supplied
+        return is_opened(bus_island, closed, grid), closed
 
     @cached_property
     def _elements(self) -> np.ndarray:

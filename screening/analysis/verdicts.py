@@ -25,7 +25,7 @@ _SECURE = RECOMMENDED + "secure"
 _SHED = RECOMMENDED + "load_shed_mw"
 _EVENT_COUNTS = (
     *("events", "events_losing_load", "events_not_secure", "events_forgiven"),
-    *("events_marginal", "events_without_margin"),
+    *("events_marginal", "events_without_margin", "events_harmed"),
 )
 _SLIPPED = "outcome_slipped_s"
 
@@ -87,12 +87,16 @@ def _event_masks(part: Part) -> dict[Any, np.ndarray]:
     survives_with_loss = loses_load & is_survived(part["event_verdict"])
     ends_insecure = is_insecure(final_violations(part))
     is_forgiven = ~np.isnan(outcome_of(part, "slipped_s")) & is_survived(part["event_verdict"])
+    # Load that the steady state must shed is a harm too, though no simulation shows it.
+    is_short = (part["prior_shed_mw"] >= SOME_MW) | (part["status"] == Status.COLLAPSE)
+    is_harmed = loses_load | ends_insecure | is_short[:, None, None]
     masks = {}
     for verdict in Verdict:
         has_verdict = part["event_verdict"] == verdict
         masks["events", verdict] = has_verdict
         masks["events_losing_load", verdict] = has_verdict & survives_with_loss
         masks["events_not_secure", verdict] = has_verdict & ends_insecure
+        masks["events_harmed", verdict] = has_verdict & is_harmed
         masks["events_forgiven", verdict] = has_verdict & is_forgiven
         masks["events_marginal", verdict] = has_verdict & (part.get("event_marginal") == 1)
         lacks_margin = part.get("remedy_holds_margin") == 0

@@ -134,6 +134,19 @@ def worst(survey: Survey, by: str, top: int) -> Records:
     return [record_of(survey, values) for _, values in kept]
 
 
+def soonest_deadline(survey: Survey) -> tuple[float, dict[str, str]] | None:
+    """The shortest deadline of any event, with its scenario's names; None if none has one."""
+    found = []
+    for part in survey.summaries():
+        if not np.isnan(part["soonest_s"]).all():
+            at = np.nanargmin(part["soonest_s"])
+            found.append((plain(part["soonest_s"][at]), part["load"][at], part["outage"][at]))
+    if not found:
+        return None
+    latest_s, load, outage = min(found)
+    return latest_s, scenario_name(survey.store, load, outage)
+
+
 def _check_measure(survey: Survey, by: str) -> None:
     """Refuse a measure that is unknown, or that this table does not have."""
     if by not in _MEASURES:

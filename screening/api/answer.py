@@ -1,19 +1,21 @@
 """`Answer`: what `plan` and a query give back."""
 
-import os
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from scenarios.names import Names
+from screening.lookup.lookup import PathLike
 from screening.results.data import AnswerData, Plan
 from screening.results.order import with_orders
 from screening.results.tradeoff import winners
 from screening.views.export import con
-from screening.views.text.full import side_notes, switching_order
+from screening.views.piped.answer import side_notes, switching_order
+from screening.views.terminal.answer import for_notebook, in_one_line
+from screening.views.terminal.notebook import text_html
 from solver.grid.equipment import Outage
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Answer(AnswerData):
     """One scenario's plans. None stands wherever there is no value."""
 
@@ -36,17 +38,27 @@ class Answer(AnswerData):
         """The admissible plans here that have the least J for some ξ, each with its range of ξ."""
         return winners(self.plans)
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw its `order`, or the one plan that was asked for, to a PNG, SVG or PDF file."""
+    def plot(self, path: PathLike, *, coordinates: PathLike | None = None) -> None:
+        """Draw its `order`, or the one plan that was asked for, to a PNG, SVG or PDF file.
+
+        `coordinates` is as for `Table.report`.
+        """
         from screening.views.plots.network import plot  # Matplotlib is slow to load.
 
         names, outage = self._source
-        plot(self, names, outage, path)
+        plot(self, names, outage, path, coordinates)
 
-    def export(self, out: str | os.PathLike[str]) -> None:
+    def export(self, out: PathLike) -> None:
         """Write its `order`, and then its other plan, scheme and remedies, to a `.con` file."""
         names, _ = self._source
         con.write_con(con.of_answer(self, names), names, out)
+
+    def __repr__(self) -> str:
+        return f"<Answer {in_one_line(self)}>"
+
+    def _repr_html_(self) -> str:
+        """The terminal's text, for a notebook."""
+        return text_html(for_notebook(self), self.warnings)
 
     def __str__(self) -> str:
         warnings = [*self.warnings, *side_notes(self)]

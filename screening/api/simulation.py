@@ -9,8 +9,12 @@ import numpy as np
 
 from scenarios.names import Names
 from screening.results.data import SimulationData
+from screening.views.common.formatting import breakable
 from screening.views.export.traces import trace_columns, write_traces
-from screening.views.text.outcome import simulation
+from screening.views.piped.simulation import simulation
+from screening.views.terminal import simulation as for_terminal
+from screening.views.terminal.notebook import text_html
+from screening.views.wording.outcomes import simulation_heading, simulation_verdict
 from solver.dynamics.results import Trace
 from solver.settings import Dynamics
 
@@ -25,7 +29,7 @@ class TraceSource(NamedTuple):
     """Gives the traces. Sampling costs more than simulating, so it waits until it is called."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Simulation(SimulationData):
     """The outcome of one event. None stands wherever there is no value."""
 
@@ -52,6 +56,13 @@ class Simulation(SimulationData):
 
         names, dynamics, relay_times_s, trace = self._source
         plot_swings(self, trace(), names, dynamics, relay_times_s, path)
+
+    def __repr__(self) -> str:
+        return breakable(f"<Simulation {simulation_heading(self)}. {simulation_verdict(self)}>")
+
+    def _repr_html_(self) -> str:
+        """The terminal's text, for a notebook."""
+        return text_html("\n".join(for_terminal.simulation(self)), self.warnings)
 
     def __str__(self) -> str:
         warnings = [f"Warning: {each}" for each in self.warnings]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from scenarios.loads import Load
 from scenarios.names import Elements
@@ -14,8 +14,11 @@ from screening.lookup.lookup import Lookup, PathLike, events_asked
 from screening.table.storage.location import locate
 from screening.table.storage.store import Store, open_store
 from screening.views.export.table import export_table
+from screening.views.terminal.notebook import sections_html
+from screening.views.wording.findings import overview
 
 if TYPE_CHECKING:
+    import pandas
     import xarray
 
     from screening.lookup.recheck import SnapshotLookup
@@ -45,6 +48,11 @@ class Table:
     def __repr__(self) -> str:
         loads, outages = self._store.shape
         return f"<Table {self._store.location.given}: {loads:,} load states, {outages:,} outages>"
+
+    def _repr_html_(self) -> str:
+        """What was studied, found and assumed, for a notebook."""
+        sections = overview(self._lookup, survey_of(self._lookup), self.status())
+        return sections_html(f"Table {self.path}", sections)
 
     @property
     def path(self) -> str:
@@ -142,21 +150,40 @@ class Table:
     def export(self, out: PathLike) -> int:
         """Write the table to a file, and return how many rows or contingencies were written.
 
-        A `.csv`, `.xlsx` or `.parquet` file gets a row for each plan. A PSS/E `.con` file gets the
-        schemes, the recommendations and the remedies.
+        A `.csv` or `.parquet` file gets a row for each plan, event and cascade. An `.xlsx` file
+        gets those as its first sheet, and then a summary, the orders, the events and the cascades.
+        A PSS/E `.con` file gets the schemes, the recommendations and the remedies.
         """
         return export_table(self._lookup, out)
 
-    def report(self, out: PathLike) -> None:
-        """Write one HTML file that works offline."""
+    def report(self, out: PathLike, *, coordinates: PathLike | None = None) -> None:
+        """Write one HTML file that works offline.
+
+        `coordinates` is a sheet of where to draw buses: bus, and x and y or longitude and latitude.
+        """
         from screening.views.report.page import write_report
 
-        write_report(self._lookup, out)
+        write_report(self._lookup, out, coordinates)
 
-    def to_xarray(self) -> "xarray.Dataset":
-        """The whole table as an xarray dataset, whose values are read when they are used."""
-        import xarray
+    def to_xarray(self, tidy: bool = False) -> "xarray.Dataset":
+        """The whole table as an xarray dataset, whose values are read when they are used.
+
+        With `tidy`, verdicts are words, flags are booleans, and what has no value is NaN. The
+        dimensions `load` and `method` are then `load_level` and `algorithm`.
+        """
+        from screening.views.export import tidy as datasets  # xarray is slow to load.
 
         # Zarr would read a lost file as fill values, and say nothing.
         soundness.require_sound(self._store, thorough=False)
-        return xarray.open_zarr(self._store.location.for_zarr())
+        return datasets.tidy(self._lookup) if tidy else datasets.as_stored(self._lookup)
+
+    def to_pandas(
+        self, per: Literal["scenario", "event", "cascade"] = "scenario"
+    ) -> "pandas.DataFrame":
+        """One row for each scenario, each event or each cascade, as a query answers it.
+
+        A scenario's row has its split in the steady state. The others have their corrective action.
+        """
+        from screening.views.export.frames import frame
+
+        return frame(self._lookup, per)

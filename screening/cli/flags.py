@@ -33,8 +33,8 @@ _PANELS = {
     CheckOptions: "Case",
     SolverOptions: "Case",
     DispatchOptions: "Case",
-    FaultOptions: "In time",
-    EventOptions: "In time",
+    FaultOptions: "Transient stability",
+    EventOptions: "Transient stability",
     CascadeOptions: "Cascades",
 }
 """The panel of `--help` in which each model's flags begin."""
@@ -42,9 +42,9 @@ _PANEL_FROM = {
     "out": "The table",
     "xi": "The search",
     "keep": "The operator's constraints",
-    "verify": "What is secure",
-    "max_angle": "What survives",
-    "fault_r": "Events",
+    "verify": "Steady-state limits",
+    "max_angle": "Transient limits",
+    "fault_r": "Faults",
 }
 """Within a model, each of these options begins another panel."""
 _PLACEHOLDERS = {

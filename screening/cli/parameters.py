@@ -5,6 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
+from screening.cli.help import print_whole_help
+
 
 def _options_in(panel: str | None) -> Callable[..., Any]:
     """A function that declares options in one panel of `--help`. None is Typer's own panel."""
@@ -28,14 +30,28 @@ CaseOrTable = Annotated[str, typer.Argument(help="A case, a study, or a table to
 TablePath = Annotated[str, typer.Argument(help="A table's folder, zip file or URL.")]
 Names = list[str] | None
 Load = Annotated[str, scenario("LOAD", "A scale factor, or a CSV of bus loads. Default: 1.")]
-Outages = Annotated[Names, scenario("NAME", "16-17, 42-49#2 or gen:30. Repeat it for more.")]
+Outages = Annotated[
+    Names, scenario("NAME", "The contingency: 16-17, 42-49#2 or gen:30. Repeat it for more.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Full = Annotated[
     bool | None,
     typer.Option(
         "--full/--brief",
-        help="Print every plan, or one screen. Default: --brief on a terminal, and else --full.",
+        help="Print every plan, or one screen for a person. Default: --brief on a terminal. "
+        "A pipe gets --full, in words that stay the same for programs.",
     ),
+]
+Brief = Annotated[
+    bool, typer.Option("--brief", help="Print the terminal's text, also into a pipe or a file.")
+]
+HelpAll = Annotated[
+    bool,
+    typer.Option("--help-all", help="Show every option.", is_eager=True, callback=print_whole_help),
+]
+Coordinates = Annotated[
+    str | None,
+    output("FILE", "Draw buses where a sheet says: bus, and x and y or longitude and latitude."),
 ]
 Plot = Annotated[str | None, output("FILE", "Draw the plan to a PNG, SVG or PDF file.")]
 Con = Annotated[str | None, output("FILE", "Write what to open to a PSS/E .con file.")]

@@ -5,16 +5,18 @@ import shutil
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 from cluster.progress import format_duration
 from screening.cli import process
 from screening.results.data import AnswerData
-from screening.views.text.brief import brief
+from screening.views.common.formatting import WIDTH, wrapped_at
+from screening.views.terminal.answer import brief
 from solver import stopwatch
 from solver.cache import COMPILING
 
 _PROMPT_LINES = 1
+_LEAST_WIDTH = 60
 _TEXT_BY_STAGE = {
     "compiling": COMPILING,
     "dispatch": "dispatching",
@@ -44,6 +46,12 @@ def on_one_screen(answer: AnswerData) -> str:
     )
     reserved = _PROMPT_LINES + min(warning_lines, height // 3)
     return brief(answer, width, height - reserved)
+
+
+def at_its_width() -> AbstractContextManager[None]:
+    """A block in which text is wrapped to the terminal. A pipe keeps its own width."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else WIDTH
+    return wrapped_at(min(max(width, _LEAST_WIDTH), WIDTH))
 
 
 @contextmanager

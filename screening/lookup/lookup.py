@@ -23,6 +23,7 @@ from screening.results.plain import some
 from screening.results.schemes import SchemeOrders, with_schemes
 from screening.results.stored_events import match_clearing
 from screening.study.options import WHERE_NOT_STORED, EventOptions, StoredOptions, validate
+from screening.table.format.cuts import CUTS
 from screening.table.format.schema import SIMULATOR_VERSION, elements_of, outage_of
 from screening.table.storage.armed import Armed, armed_of, read_root
 from screening.table.storage.location import locate
@@ -39,6 +40,7 @@ _MOST_LABELS_FOR_HINT = 5000
 _SUGGESTED_CLEARING_S = 0.1
 """For the command that an error suggests, if neither the query nor the table has a time."""
 _NOT_READ = {
+    *CUTS,
     "status",
     "net_load_mvar",
     "cascade_trip_s",
@@ -108,7 +110,7 @@ class Lookup:
         if neighbour is not None:
             answer = replace(answer, _plans_are_picked=method is not None or xi is not None)
             answer = with_neighbour(answer, self._other_state(neighbour, column, match))
-        return answer, self._tripped(column)
+        return answer, self.tripped(column)
 
     def column_named(self, outage: Elements, load: str) -> int:
         """The column of an outage. `load` only goes into the command that an error suggests."""
@@ -161,6 +163,11 @@ class Lookup:
         return LoadIndex(self.store, self.names)
 
     @cached_property
+    def answer_variables(self) -> list[str]:
+        """The results that an answer is made from. `read_results` adds the status itself."""
+        return [name for name in self.store.results if name not in _NOT_READ]
+
+    @cached_property
     def outage_labels(self) -> np.ndarray:
         """The name of each column's outage."""
         return self.store.read("outage")
@@ -177,7 +184,7 @@ class Lookup:
             fault_json = self.store.read("outage_fault", slice(column, column + 1))[0]
         return outage_of(self._outage_elements[column].tolist(), self.names.grid, fault_json)
 
-    def _tripped(self, column: int) -> Outage:
+    def tripped(self, column: int) -> Outage:
         """Only what trips in one column, which saves a query a read."""
         return outage_of(self._outage_elements[column].tolist(), self.names.grid)
 
@@ -355,13 +362,11 @@ class Lookup:
         store = self.store
         rows = slice(row, row + 1)
         columns = slice(column, column + 1)
-        # `read_results` adds the status itself, and no answer uses the rest.
-        variables = [name for name in store.results if name not in _NOT_READ]
-        results = store.read_results(variables, rows, columns)
+        results = store.read_results(self.answer_variables, rows, columns)
         values = {name: array[0, 0] for name, array in results.items()}
         answer = self.interpreter.answer(
             values,
-            self._tripped(column),
+            self.tripped(column),
             outage_name=store.read("outage", columns)[0],
             load_name=self.load_index.labels[row],
             wanted=list(product(method_indices, xi_indices)),

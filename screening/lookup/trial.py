@@ -117,4 +117,4 @@ class Trial:
         """An event's outcome with the cut's steady-state order, as for a recommendation."""
         split = self.steady.split(cut)
         order = actions_of(self.steady.state, split.opened, split.check)
-        return as_outcome(self.timed.outcome(fault_case, order), interpreter)
+        return as_outcome(self.timed.outcome(fault_case, order), interpreter, {})

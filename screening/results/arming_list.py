@@ -64,6 +64,7 @@ def _event_record(event: Event) -> Record:
         "survives_unaided": event.unaided.survives,
         "order": _plain(event.order),
         "holds_margin": remedy and remedy.holds_margin,
+        "reasons": (remedy or event).reasons,
         "load_lost_mw": outcome.load_lost_mw if outcome.survives else None,
     }
 
@@ -74,6 +75,7 @@ def _cascade_record(cascade: Cascade) -> Record:
         "verdict": cascade.verdict,
         "order": _plain(as_order(cascade.remedy)),
         "load_lost_mw": (cascade.remedy or cascade).load_lost_mw,
+        "reasons": cascade.remedy.reasons if cascade.remedy else [],
         "unaided_load_lost_mw": cascade.load_lost_mw,
     }
 

@@ -9,11 +9,13 @@ import numpy as np
 
 from scenarios.names import Names
 from screening.results.data import AnswerData, Cascade, CascadeRemedy, Event, Redispatch
+from screening.results.limits import stored_reasons
 from screening.results.outcomes import name_actions, read_outcome, warnings_of
 from screening.results.plain import plain, secure_or_none, violation_names
 from screening.results.relays import overload_trip
 from screening.study.dynamics import make_dynamics
 from screening.study.options import StoredOptions
+from screening.table.format.outcome_details import read_details
 from screening.table.format.schema import OF_OUTCOME
 from solver.dynamics.results import Actions, Caveats
 from solver.remedy.results import Verdict
@@ -94,6 +96,7 @@ def read_cascade_remedy(
         lost_if_late_mw=round(details["lost_if_late_mw"], _DECIMALS) + 0.0,
         secure=secure_or_none(details["violations"]),
         violations=violation_names(details["violations"]),
+        reasons=stored_reasons(read_details(values.get("json")), names, options),
         further_shed_mw=0.0,
         delay_s=options.delay,
         earliest_s=details["earliest_s"],

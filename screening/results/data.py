@@ -223,6 +223,12 @@ class Remedy:
     """The stored load state that it is from, if that is not the answer's own."""
     found: str | None = None
     """At a snapshot: `stored`, `scheme` or `searched`."""
+    reasons: list[str] = field(default_factory=list)
+    """Its `violations` with their places and figures. Older tables have none."""
+    works_elsewhere: bool | None = None
+    """Whether it also works with the fault at the outage's other ends; None if not tried."""
+    elsewhere_latest_s: float | None = None
+    """If so, its deadline wherever the fault is."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -334,6 +340,8 @@ class Event:
     """Whether that is only the longest that was tried."""
     from_neighbour: Remedy | None = None
     """Between two load states: the other one's order, where that is the safer."""
+    reasons: list[str] = field(default_factory=list)
+    """Its `violations` with their places and figures. Older tables have none."""
 
 
 @dataclass(frozen=True, kw_only=True)

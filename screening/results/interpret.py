@@ -85,7 +85,7 @@ class Interpreter:
             status=status.name.lower(),
             message=_PENDING if status == Status.PENDING else str(row["message"]),
             flags=words(flags),
-            warnings=list(self._case_warnings),
+            warnings=list(self.case_warnings),
             total_load_mw=plain(row["total_load_mw"]),
             prior_shed_mw=plain(row["prior_shed_mw"]),
             detached_buses=grid.buses.number[is_detached].tolist(),
@@ -130,7 +130,7 @@ class Interpreter:
         return flags
 
     @cached_property
-    def _case_warnings(self) -> list[str]:
+    def case_warnings(self) -> list[str]:
         """The warnings that hold for every scenario of the case."""
         grid = self.names.grid
         warnings = list(grid.notes)

@@ -5,7 +5,8 @@ Every view and export asks here. The result is `order` in the JSON.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -201,3 +202,31 @@ def unnamed_trips(plan: Plan) -> str:
     if plan.tripped or not tripped_mw:
         return ""
     return f"the plan also trips {tripped_mw:,.1f} MW of units; islanding plan names them"
+
+
+class AnyPlaceOrder(NamedTuple):
+    """The order to give for a fault whose place is not known."""
+
+    event: Event
+    """The event whose order it is."""
+    remedy: Remedy
+    latest_s: float
+
+
+def order_for_any_place(events: list[Event]) -> AnyPlaceOrder | None:
+    """The order that was seen to work in all the events of one clearing time, if there is one."""
+    leading = [remedy for remedy in map(leading_remedy, events) if remedy]
+    if len(leading) == len(events) and all(is_same_order(each, leading[0]) for each in leading):
+        return AnyPlaceOrder(events[0], leading[0], min(each.latest_s for each in leading))
+    if any(event.from_neighbour for event in events):
+        return None
+    for event in events:
+        if event.remedy and event.remedy.elsewhere_latest_s is not None:
+            return AnyPlaceOrder(event, event.remedy, event.remedy.elsewhere_latest_s)
+    return None
+
+
+def is_same_order(one: Remedy, other: Remedy) -> bool:
+    """Whether two remedies open, trip, shed and block the same."""
+    steps = attrgetter("cut", "tripped", "shed_by_bus_mw", "blocked")
+    return steps(one) == steps(other)

@@ -8,15 +8,13 @@ import numpy as np
 from scenarios.names import Names
 from screening.results import effects
 from screening.results.data import Island, Plan
+from screening.results.limits import island_reasons
 from screening.results.plain import (
-    HZ_DECIMALS,
-    PERCENT_DECIMALS,
-    PU_DECIMALS,
-    apart_from,
     plain,
     words,
 )
 from screening.study.options import StoredOptions
+from screening.table.format.cuts import is_opened
 from screening.table.format.schema import OF_ISLAND, RECOMMENDED
 from solver.grid.equipment import Outage
 from solver.islanding.problem.results import INADMISSIBLE, Mark
@@ -94,9 +92,7 @@ class PlanReader:
 
     def _cut_of(self, bus_island: np.ndarray) -> np.ndarray:
         """The indices of the closed branches whose ends are in different islands."""
-        branches = self._names.grid.branches
-        joins_islands = bus_island[branches.from_bus] != bus_island[branches.to_bus]
-        return np.flatnonzero(self._is_closed & joins_islands)
+        return np.flatnonzero(is_opened(bus_island, self._is_closed, self._names.grid))
 
     def _plan(self, stored: StoredValue, cut: np.ndarray, **own_fields: Any) -> Plan:
         """A plan with the fields that every kind has, and `own_fields` for those of its kind."""
@@ -142,7 +138,7 @@ class PlanReader:
             if k in unlimited_islands:
                 island["capacity_mw"] = None
             violations = Violation(island.pop("violations"))
-            reasons = [_reason(kind, island, self._options) for kind in violations]
+            reasons = island_reasons(violations, island, self._options)
             checks.append(Island(**island, secure=is_secure(violations), reasons=reasons))
         return checks
 
@@ -175,23 +171,3 @@ def _gap(objective: float | None, lower_bound: float) -> float | None:
     if objective is None:
         return None
     return 1 - lower_bound / objective if objective else 0.0
-
-
-def _reason(kind: Violation, island: dict[str, Any], limits: StoredOptions) -> str:
-    """One violation of an island in words, with its figure and the limit that it breaks."""
-    match kind:
-        case Violation.UNDERVOLTAGE:
-            pu = apart_from(limits.vmin, island["vmin_pu"], PU_DECIMALS)
-            return f"{pu} pu at bus {island['vmin_bus']} is below {limits.vmin:g}"
-        case Violation.OVERVOLTAGE:
-            pu = apart_from(limits.vmax, island["vmax_pu"], PU_DECIMALS)
-            return f"{pu} pu at bus {island['vmax_bus']} is above {limits.vmax:g}"
-        case Violation.OVERLOAD:
-            pct = apart_from(limits.max_loading, island["loading_pct"], PERCENT_DECIMALS)
-            return f"{island['loading_branch']} is loaded to {pct}%, above {limits.max_loading:g}%"
-        case Violation.ROCOF:
-            rate = apart_from(limits.max_rocof, island["rocof_hz_s"], HZ_DECIMALS, "+")
-            return f"frequency moves at {rate} Hz/s, faster than {limits.max_rocof:g}"
-        case Violation.NO_SOLUTION:
-            return "the power flow has no solution"
-    return "generation cannot back down to the load"

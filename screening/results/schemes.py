@@ -1,8 +1,10 @@
 """The switching orders of given cuts, and how they join an answer."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
@@ -15,7 +17,7 @@ from screening.results.stored_events import read_remedy
 from screening.study.dynamics import make_dynamics
 from screening.table.format.cascade_rows import remedy_details
 from screening.table.format.event_rows import outcome_values, remedy_values
-from solver.cascade.results import Spread
+from screening.table.format.outcome_details import sequel_details
 from solver.dynamics.results import SimulationResult
 from solver.remedy.results import CorrectiveAction
 
@@ -65,20 +67,21 @@ def with_schemes(answer: AnswerData, orders: SchemeOrders, interpreter: Interpre
 
 
 def as_outcome(
-    outcome: SimulationResult, interpreter: Interpreter, spread: Spread | None = None
+    outcome: SimulationResult, interpreter: Interpreter, sequel: Mapping[str, Any]
 ) -> Outcome:
     """A simulation's result as an `Outcome`, rounded just as a stored one is."""
     names = interpreter.names
     dynamics = make_dynamics(interpreter.options, names.grid)
-    return read_outcome(outcome_values(outcome, names.grid, spread), names, dynamics)
+    return read_outcome(outcome_values(outcome, names.grid, sequel), names, dynamics)
 
 
 def as_scheme_remedy(remedy: CorrectiveAction, name: str, interpreter: Interpreter) -> Remedy:
     """The solver's remedy as the `Remedy` of the scheme with this name."""
     names = interpreter.names
-    outcome = as_outcome(remedy.outcome, interpreter, remedy.spread)
+    sequel = sequel_details(remedy)
+    outcome = as_outcome(remedy.outcome, interpreter, sequel)
     row = {key: np.asarray(value) for key, value in remedy_values(remedy, names.grid).items()}
-    return replace(read_remedy(row, (), outcome, names, interpreter.options), name=name)
+    return replace(read_remedy(row, (), outcome, sequel, names, interpreter.options), name=name)
 
 
 def as_cascade_scheme(

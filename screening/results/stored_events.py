@@ -10,6 +10,7 @@ import numpy as np
 
 from scenarios.names import Names
 from screening.results.data import AnswerData, Event, Outcome, Remedy
+from screening.results.limits import stored_reasons
 from screening.results.outcomes import name_actions, read_outcome, warnings_of
 from screening.results.plain import plain, secure_or_none, violation_names
 from screening.study.dynamics import clearing_margin_s, make_dynamics
@@ -68,6 +69,11 @@ def _events(row: Row, names: Names, options: StoredOptions) -> Iterator[Event]:
         values = {name: row[OUTCOME + name][index] for name in stored}
         return read_outcome(values, names, dynamics) if values["failures"] >= 0 else None
 
+    def sequel(at: tuple[int, int], response: str) -> dict[str, Any]:
+        """The `outcome_json` of one response to an event."""
+        stored = row.get(OUTCOME + "json")
+        return {} if stored is None else read_details(stored[*at, RESPONSES.index(response)])
+
     for clearing, place in np.argwhere(row["event_verdict"] >= 0).tolist():
         at = (clearing, place)
         unaided = outcome(at, "unaided")
@@ -81,14 +87,18 @@ def _events(row: Row, names: Names, options: StoredOptions) -> Iterator[Event]:
         longest_s = (
             dynamics.longest_clearing_s(fault.get("stuck_breaker_s", 0.0)) - _CRITICAL_STEP_S
         )
+        remedy = None
+        if remedied:
+            remedy = read_remedy(row, at, remedied, sequel(at, "remedy"), names, options)
         yield Event(
             **fault,
             fault_bus=plain(row["event_fault_bus"][at]),
             verdict=Verdict(row["event_verdict"][at]).name.lower(),
             unaided=unaided,
             violations=violation_names(row["event_violations"][at]),
+            reasons=stored_reasons(sequel(at, "unaided"), names, options),
             recommended=recommended,
-            remedy=read_remedy(row, at, remedied, names, options) if remedied else None,
+            remedy=remedy,
             marginal=bool("event_marginal" in row and row["event_marginal"][at] == 1),
             critical_clearing_s=critical_s,
             critical_clearing_is_bound=critical_s is not None and critical_s > longest_s,
@@ -101,17 +111,29 @@ def _if_stored(row: Row, name: str, at: tuple[int, ...]) -> Any:
 
 
 def read_remedy(
-    row: Row, at: tuple[int, ...], outcome: Outcome, names: Names, options: StoredOptions
+    row: Row,
+    at: tuple[int, ...],
+    outcome: Outcome,
+    sequel: Row,
+    names: Names,
+    options: StoredOptions,
 ) -> Remedy:
-    """The stored remedy of one event, in names. `at` is the event's index in the row."""
+    """The stored remedy of one event, in names.
+
+    `at` is the event's index in the row, and `sequel` has the keys of its `outcome_json`.
+    """
     violations = row["remedy_violations"][at]
     holds_margin = _if_stored(row, "remedy_holds_margin", at)
     has_margin = holds_margin is not None
+    elsewhere = sequel.get("elsewhere")
     deadline_margin_s = _if_stored(row, "remedy_deadline_margin_s", at) or 0.0
     return Remedy(
         **name_actions(stored_actions(row, at), names),
         secure=secure_or_none(violations),
         violations=violation_names(violations),
+        reasons=stored_reasons(sequel, names, options),
+        works_elsewhere=elsewhere["latest_s"] is not None if elsewhere else None,
+        elsewhere_latest_s=elsewhere["latest_s"] if elsewhere else None,
         further_shed_mw=plain(row["remedy_further_shed_mw"][at]),
         delay_s=options.delay,
         earliest_s=plain(row["remedy_earliest_s"][at]),

@@ -47,7 +47,7 @@ class _Strict(BaseModel):
 class CaseOptions(_Strict):
     """What completes or changes the case."""
 
-    machines: PathText = _option(None, "Machine data: a CSV or PSS/E .dyr file.")
+    machines: PathText = _option(None, "Dynamic data: a PSS/E .dyr file, or a CSV of inertias.")
     frequency: float | None = _option(
         None, "System frequency in Hz. Default: a RAW file's own, or else 60.", gt=0
     )
@@ -59,7 +59,11 @@ class CaseOptions(_Strict):
 class DispatchOptions(_Strict):
     """How the intact grid's generation is set for each load state."""
 
-    dispatch: Dispatch | None = _option(None, "Default: opf if the case has costs, or else case.")
+    dispatch: Dispatch | None = _option(
+        None,
+        "Generation before the contingency: by an optimal power flow, or as the case has it. "
+        "Default: opf if the case has costs, or else case.",
+    )
 
 
 class SolverOptions(DispatchOptions):
@@ -85,7 +89,9 @@ class SolverOptions(DispatchOptions):
     references: Many[int] = _option([], "Buses of the reference machines. Default: computed.")
     selection: Selection = _option(_SETTINGS.selection, "How references are computed.")
     coherency: CoherencyModel = _option(_SETTINGS.coherency, "The swing model.")
-    response: Response = _option(_SETTINGS.response, "What follows an outage.")
+    response: Response = _option(
+        _SETTINGS.response, "What rebalances the grid after a contingency."
+    )
     epsilon: float = _option(
         _SETTINGS.epsilon, "Least relative gain of a swap in paper.", ge=0, lt=1
     )
@@ -115,7 +121,9 @@ class SolverOptions(DispatchOptions):
 class DynamicsOptions(_Strict):
     """How an event is simulated, and what it takes to survive one."""
 
-    delay: float = _option(_DYNAMICS.delay_s, "Seconds from the clearing to the actions.", ge=0)
+    delay: float = _option(
+        _DYNAMICS.delay_s, "Seconds from the clearing to the corrective action.", ge=0
+    )
     duration: float = _option(_DYNAMICS.duration_s, "Seconds to simulate.", gt=0, le=MAX_DURATION_S)
     step: float = _option(_DYNAMICS.step_s, "The longest step, in seconds.", ge=1e-4, le=0.1)
     load_model: LoadModel = _option(
@@ -186,18 +194,19 @@ class EventOptions(FaultOptions):
 
     clearing: Many[Annotated[float, Field(ge=0, le=MAX_CLEARING_S)]] = _option(
         [],
-        "Clearing times in seconds; 0 is no fault. With them, each scenario is simulated in time.",
+        "Study transient stability: fault each end of each contingency, and clear it after so many "
+        "seconds. 0 is no fault. Without it, no fault is simulated.",
         max_length=20,
     )
     fault: int | None = _option(None, "The faulted bus. Default: each end of the outage.")
     clearing_margin: float | None = _option(
         None,
-        "A remedy must also work with the fault cleared this many seconds later. "
+        "A corrective action must also work with the fault cleared this many seconds later. "
         "Default: one cycle.",
         ge=0,
         le=MAX_CLEARING_S,
     )
-    cct: bool = _option(False, "Find each event's critical clearing time.")
+    cct: bool = _option(False, "Find each fault's critical clearing time.")
 
 
 class CascadeOptions(_Strict):
@@ -205,7 +214,7 @@ class CascadeOptions(_Strict):
 
     cascade: CascadeModel | None = _option(
         None,
-        "Follow each outage's overloads, and find the order that stops them. "
+        "Follow each contingency's overloads, and find the action that stops them. "
         "Default: overload, unless --verify is none.",
     )
     ramp: float = _option(
@@ -249,11 +258,12 @@ class ScenarioOptions(_Strict):
 
     outages: ManyBranches = _option(
         ["n-1"],
-        "Any of none, n-1, n-2, gen (each generator), bus (each bus), names, and files.",
+        "The contingencies: n-1, n-2, gen (each generator), bus (each bus), none, names such as "
+        "16-17, and files (.con, text or a sheet).",
         min_length=1,
     )
     loads: ManyNames | None = _option(
-        None, "Scale factors, or a CSV profile. Default: 0.9,1.0,1.1."
+        None, "The load levels: scale factors, or a CSV profile. Default: 0.9,1.0,1.1."
     )
     load_states: list[LoadSpec] = []
     random_loads: int = _option(0, "Random variants of each load state.", ge=0, le=100_000)
@@ -283,9 +293,11 @@ class ClusterOptions(_Strict):
 class RunOptions(ClusterOptions):
     """Where `screen` runs and writes, and what it does with a table that is there already."""
 
-    out: PathText = _option(None, "The table: a folder or an object-store URL.")
+    out: PathText = _option(
+        None, "The table to write: a folder such as grid.zarr, or an object-store URL."
+    )
     retry_errors: bool = _option(False, "Solve the scenarios that ended in error again.")
-    extend: bool = _option(False, "Add the outages and load states that the table lacks.")
+    extend: bool = _option(False, "Add the contingencies and load levels that the table lacks.")
     overwrite: bool = _option(False, "Replace a table, unless it is this study's and unfinished.")
 
 
@@ -298,7 +310,7 @@ class ArmingOptions(_Strict):
     )
     extra_shed: float = _option(
         0.01,
-        "A scheme may lose this fraction of the load more than a scenario's own plan.",
+        "A scheme may shed this fraction of the load more than a scenario's own split.",
         ge=0,
         le=1,
     )

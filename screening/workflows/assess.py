@@ -32,6 +32,7 @@ from screening.study.options import ClusterOptions, validate
 from screening.views.common.output import SHEETS, check_output
 from screening.views.export.arming_list import write_arming_list
 from screening.workflows.job import load_solver
+from screening.workflows.keywords import with_keywords
 from screening.workflows.session import ClusterSession
 from solver.grid.equipment import Outage
 
@@ -44,6 +45,7 @@ _BUSES_IN_A_BATCH = 4_000
 """Summed over its contingencies: about a second of work."""
 
 
+@with_keywords(ClusterOptions)
 def assess(
     table: str | os.PathLike[str],
     snapshot: SnapshotCase,

@@ -23,6 +23,7 @@ from screening.study.definition import (
 )
 from screening.study.dynamics import make_dynamics
 from screening.study.options import CheckOptions, StudyOptions, validate
+from screening.workflows.keywords import with_keywords
 from solver.errors import NoPlanError
 from solver.flags import Flag
 from solver.flow.results import State
@@ -37,6 +38,7 @@ _MW_DECIMALS = 1
 _SOLVE_THE_CASE = "save the case once its power flow is solved"
 
 
+@with_keywords(CheckOptions)
 def check(case: Case, **options: Any) -> dict[str, Any]:
     """Read a case as a study would, and say what was read, what was assumed and what is wrong.
 

@@ -19,6 +19,7 @@ from screening.study.options import EventSpec, PlanOptions, validate
 from screening.table.format.rows import to_rows
 from screening.workflows.compiling import compile_kernels, parts_for
 from screening.workflows.job import dispatch_load, solve
+from screening.workflows.keywords import with_keywords
 from screening.workflows.scenario_input import resolve
 from solver.grid.equipment import Cut, Outage
 from solver.remedy.results import KNOWN_TO_NEED_ACTION
@@ -39,6 +40,7 @@ _SAME_XI_WITHIN = 1e-9
 """Values of ξ that differ by less than this fraction are the same."""
 
 
+@with_keywords(PlanOptions)
 def plan(
     case: Case,
     *,

@@ -23,6 +23,7 @@ from screening.table.storage.shards import remove_stale_shards
 from screening.table.storage.store import FIRST_SEALED_FORMAT, BlockIndex, Store
 from screening.workflows.compiling import parts_for
 from screening.workflows.job import Pack, StudyJob, blocks_to_do, encode_block
+from screening.workflows.keywords import with_keywords
 from screening.workflows.session import Session
 from screening.workflows.study_input import study_of
 from solver.errors import log
@@ -37,6 +38,7 @@ _SMALLEST_SHARE_SCENARIOS = 8
 """No batch is made smaller than this only to share out a small study."""
 
 
+@with_keywords(StudyOptions)
 def screen(
     case: Case, out: str | os.PathLike[str] | None = None, *, progress: bool = True, **options: Any
 ) -> Table:

@@ -26,9 +26,10 @@ from screening.study.dynamics import (
 )
 from screening.study.options import EventOptions, EventSpec, SimulationOptions, validate
 from screening.table.format.event_rows import outcome_values
-from screening.table.format.outcome_details import fault_details
+from screening.table.format.outcome_details import fault_details, spread_details
 from screening.views.common.output import PICTURES, TRACES, check_output
 from screening.workflows.compiling import compile_kernels
+from screening.workflows.keywords import with_keywords
 from screening.workflows.scenario_input import ScenarioInput, resolve
 from solver.arrays import Complexes
 from solver.cascade.results import Spread
@@ -47,6 +48,7 @@ _NOT_FOLLOWED = "the table does not have this scenario, so it may cascade; islan
 _NO_OVERLOAD_RELAYS = "unaided this outage cascades, which a simulation of the swings does not show"
 
 
+@with_keywords(SimulationOptions)
 def simulate(
     case: Case,
     *,
@@ -256,7 +258,9 @@ def _run(
     warnings = notes + _initial_warnings(grid, state, demand_mva)
     warnings += warnings_of(system.caveats, names)
     data = SimulationData(
-        **vars(read_outcome(outcome_values(outcome, grid, spread), names, dynamics)),
+        **vars(
+            read_outcome(outcome_values(outcome, grid, spread_details(spread)), names, dynamics)
+        ),
         **name_actions(actions, names),
         **fault_details(event),
         case=grid.name,

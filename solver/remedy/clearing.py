@@ -14,6 +14,8 @@ from solver.settings import Dynamics
 
 _MS_A_SECOND = 1000
 _FIRST_STRIDE_MS = 128
+_TIME_DECIMALS = 9
+"""Rounding to these takes the integrator's round-off out of a time."""
 # An event is mild within these shares of the way to a limit. docs/validation.md has the evidence.
 _MILD_SHARE_OF_ANGLE = 1 / 6
 _MILD_SHARE_OF_FREQUENCY = 1 / 2
@@ -68,6 +70,11 @@ class ClearedFault:
     def time_s(self) -> float:
         """When the fault is cleared, if that is on time."""
         return self.on_time.time_s
+
+    @property
+    def longest_delay_s(self) -> float:
+        """Half of what is left of the run. The other half is needed to see what actions do."""
+        return round(self._dynamics.duration_s - self.time_s, _TIME_DECIMALS) / 2
 
     @property
     def holds_margin(self) -> bool | None:

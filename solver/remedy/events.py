@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from solver.errors import NoPlanError
 from solver.flow.results import State
 from solver.grid.equipment import Grid, Outage
 from solver.grid.network import Network
+from solver.remedy.any_place import with_other_places_tried
 from solver.remedy.clearing import ClearedFault, critical_clearing_s
 from solver.remedy.contingency import ContingencyCase, system_at
 from solver.remedy.deadline import less_margin, window
@@ -38,9 +41,6 @@ from solver.security.results import Security, security_of
 from solver.settings import Settings
 from solver.stopwatch import stage
 
-_TIME_DECIMALS = 9
-"""Rounding to these takes the integrator's round-off out of a time."""
-
 
 def study_events(
     network: Network,
@@ -64,7 +64,9 @@ def study_events(
         return _not_simulated(network.grid, events, str(error))
 
     study = _EventStudy(ContingencyCase(system, outage, settings, dynamics), starts, cascade)
-    results = {fault_case: study.result(event) for fault_case, event in events.items()}
+    results: dict[FaultCase, EventResult] = {}
+    for _, same_clearing in groupby(events, key=itemgetter(0)):
+        results |= study.results({fault_case: events[fault_case] for fault_case in same_clearing})
     return EventResults(results, system.caveats)
 
 
@@ -104,11 +106,23 @@ class _EventStudy:
             seeds.append(self._cascade.remedy.actions)
         return seeds + [order for group in self._starts.known_orders() for order in group]
 
-    def result(self, event: Disturbance) -> EventResult:
-        """One event's outcomes: unaided, with the recommended plan, and with a remedy."""
+    def results(self, events: dict[FaultCase, Disturbance]) -> dict[FaultCase, EventResult]:
+        """The results of the events that share a clearing time."""
         case = self._case
         with stage("events"):
-            cleared = ClearedFault(case.system, case.dynamics, event, self._events.margin_s)
+            cleared = {
+                at: ClearedFault(case.system, case.dynamics, event, self._events.margin_s)
+                for at, event in events.items()
+            }
+        results = {at: self._result(each) for at, each in cleared.items()}
+        with stage("remedies"):
+            return with_other_places_tried(case, results, cleared)
+
+    def _result(self, cleared: ClearedFault) -> EventResult:
+        """One event's outcomes: unaided, with the recommended plan, and with a remedy."""
+        case = self._case
+        event = cleared.event
+        with stage("events"):
             result = EventResult(event, cleared.on_time.try_out(Actions(), 0.0, "when settled"))
             if not self._starts.known and self._recommended:
                 delay_s = case.dynamics.delay_s
@@ -227,11 +241,9 @@ def as_remedy(
         outcome = wait.try_out(found.actions, delay_s)
         return found.holds_in(outcome) and outcome.load_lost_mw < to_beat_mw
 
-    # The other half of the run is needed to see what the actions do.
-    longest_delay_s = round(dynamics.duration_s - cleared.time_s, _TIME_DECIMALS) / 2
     with stage("deadlines"):
         test = cleared.delay_test(works, case.settings.quick_deadlines)
-        earliest_s, last_s = window(test, dynamics.delay_s, longest_delay_s)
+        earliest_s, last_s = window(test, dynamics.delay_s, cleared.longest_delay_s)
     latest_s = less_margin(last_s, cleared.margin_s, dynamics.delay_s)
 
     on_time = found.on_time(cleared, dynamics.delay_s)

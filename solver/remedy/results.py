@@ -53,6 +53,10 @@ class CorrectiveAction:
     """Whether it works with the fault cleared later by the margin; None if there is no margin."""
     deadline_margin_s: float = 0.0
     """How long after `latest_s` it was still seen to work."""
+    works_elsewhere: bool | None = None
+    """Whether it also works with the fault at the outage's other ends; None if not tried."""
+    elsewhere_latest_s: float | None = None
+    """If so, its deadline wherever the fault is."""
 
 
 @dataclass(frozen=True, eq=False)

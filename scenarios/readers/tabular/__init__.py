@@ -1,1 +1,1 @@
-"""Spreadsheets: load profiles and machine data."""
+"""Spreadsheets: load profiles, machine data and coordinates."""

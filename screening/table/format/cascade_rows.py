@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from screening.table.format.event_rows import outcome_values
+from screening.table.format.outcome_details import sequel_details
 from solver.dynamics.results import Failure, SimulationResult
 from solver.grid.equipment import Grid
 from solver.remedy.results import CascadeResult, CorrectiveAction
@@ -64,7 +65,7 @@ def remedy_details(remedy: CorrectiveAction, grid: Grid) -> dict[str, Any]:
         for unit in np.flatnonzero(state.running).tolist():
             vm_pu = abs(state.voltage[grid.generators.bus[unit]])
             set_points.append([unit, round(float(state.gen_mw[unit]), 4), round(float(vm_pu), 8)])
-    outcome = outcome_values(remedy.outcome, grid)
+    outcome = outcome_values(remedy.outcome, grid, sequel_details(remedy))
     return {
         "cut": remedy.actions.branches,
         "tripped": remedy.actions.generators,

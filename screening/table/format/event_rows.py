@@ -1,14 +1,13 @@
 """What simulations give, as the table's variables. `simulate` comes through here too."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from screening.table.format.outcome_details import event_json, outcome_json
+from screening.table.format.outcome_details import event_json, outcome_json, sequel_details
 from screening.table.format.schema import BLOCKED, CRITICAL_CLEARING, OF_OUTCOME, OUTCOME
-from solver.cascade.results import Spread
 from solver.dynamics.results import Failure, SimulationResult
 from solver.grid.equipment import Grid
 from solver.remedy.results import CorrectiveAction, EventResults
@@ -28,14 +27,15 @@ def event_values(events: EventResults, grid: Grid) -> Iterator[tuple[str, tuple[
         yield CRITICAL_CLEARING.name, fault_case, result.critical_clearing_s
         if result.event.fault_bus >= 0:
             yield "event_fault_bus", fault_case, grid.buses.number[result.event.fault_bus]
-        outcomes = [(result.unaided, result.spread), (result.recommended, None)]  # As `RESPONSES`.
+        # In the order of `RESPONSES`.
+        outcomes = [(result.unaided, sequel_details(result)), (result.recommended, {})]
         if result.remedy:
-            outcomes.append((result.remedy.outcome, result.remedy.spread))
+            outcomes.append((result.remedy.outcome, sequel_details(result.remedy)))
             for name, value in remedy_values(result.remedy, grid).items():
                 yield name, fault_case, value
-        for response, (outcome, spread) in enumerate(outcomes):
+        for response, (outcome, sequel) in enumerate(outcomes):
             if outcome:
-                for name, value in outcome_values(outcome, grid, spread).items():
+                for name, value in outcome_values(outcome, grid, sequel).items():
                     yield OUTCOME + name, (*fault_case, response), value
 
 
@@ -70,10 +70,11 @@ def remedy_values(remedy: CorrectiveAction, grid: Grid) -> dict[str, Any]:
 
 
 def outcome_values(
-    outcome: SimulationResult, grid: Grid, spread: Spread | None = None
+    outcome: SimulationResult, grid: Grid, sequel: Mapping[str, Any]
 ) -> dict[str, np.ndarray]:
     """A simulation's values of the variables in `OF_OUTCOME`, each in its stored type.
 
+    `sequel` has the keys of `outcome_json` on what follows the simulation.
     Any number of islands may form, so each machine carries the figures of its own island.
     """
     machine_island = outcome.bus_island[grid.machine_bus]
@@ -88,7 +89,7 @@ def outcome_values(
         "load_lost_mw": outcome.load_lost_mw + nan_if_unfinished,
         "relay_shed_mw": outcome.relay_shed_mw + nan_if_unfinished,
         "generation_lost_mw": outcome.generation_lost_mw + nan_if_unfinished,
-        "json": outcome_json(outcome, spread),
+        "json": outcome_json(outcome, sequel),
         "unsettled": outcome.heading_out.any(),
         "parting": outcome.parting[grid.machines.generator],
         "island_nadir_hz": outcome.nadir_hz[machine_island] + nan_if_unknown,

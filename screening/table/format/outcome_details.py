@@ -4,6 +4,7 @@ An element is its kind and its index, as `Element` has them. Most outcomes have 
 """
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,19 +12,48 @@ import numpy as np
 
 from solver.cascade.results import Spread
 from solver.dynamics.results import FAULT_X_PU, Disturbance, SimulationResult
+from solver.remedy.results import CorrectiveAction, EventResult
+from solver.security.results import IslandCheck
 
 _DECIMALS = 6
+_OF_LIMITS = (
+    *("violations", "rocof_hz_s", "loading_pct", "loading_branch"),
+    *("vmin_pu", "vmin_bus", "vmax_pu", "vmax_bus"),
+)
+"""The fields of `IslandCheck` that say which limits an island breaks, where, and by how much."""
 
 
-def outcome_json(outcome: SimulationResult, spread: Spread | None) -> str:
-    """An outcome's trips, near miss and failed criteria, and the cascade that follows it."""
+def outcome_json(outcome: SimulationResult, more: Mapping[str, Any]) -> str:
+    """An outcome's trips, near miss and failed criteria, with `more` on what follows it."""
     details: dict[str, Any] = {
         "trips": [_flat(trip) for trip in outcome.trips],
         "near_miss": outcome.near_miss and _flat(outcome.near_miss),
         "failed_criteria": [_flat(each) for each in outcome.failed_criteria],
-        "cascade": spread and _flat(spread) | {"trips": [_flat(trip) for trip in spread.trips]},
     }
-    return _as_json({key: value for key, value in details.items() if value})
+    return _as_json({key: value for key, value in (details | dict(more)).items() if value})
+
+
+def spread_details(spread: Spread | None) -> dict[str, Any]:
+    """The key of the cascade that follows an outcome."""
+    if spread is None:
+        return {}
+    return {"cascade": _flat(spread) | {"trips": [_flat(trip) for trip in spread.trips]}}
+
+
+def sequel_details(result: EventResult | CorrectiveAction) -> dict[str, Any]:
+    """The keys of all that follows an outcome: a cascade, broken limits, and trials elsewhere."""
+    islands = result.check.islands if result.check else ()
+    details = spread_details(result.spread)
+    details["insecure_islands"] = [_limits(each) for each in islands if each.violations]
+    if isinstance(result, CorrectiveAction) and result.works_elsewhere is not None:
+        details["elsewhere"] = {"latest_s": result.elsewhere_latest_s}
+    return details
+
+
+def _limits(island: IslandCheck) -> dict[str, Any]:
+    """An island's violations, with the figures that it has for them."""
+    figures = {name: np.asarray(getattr(island, name)).item() for name in _OF_LIMITS}
+    return {name: value for name, value in figures.items() if not math.isnan(value)}
 
 
 def event_json(event: Disturbance) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from screening.table.format.cascade_rows import cascade_values
+from screening.table.format.cuts import cut_values
 from screening.table.format.event_rows import event_values
 from screening.table.format.schema import DTYPES, RECOMMENDED, SCENARIO, result_variables, sizes
 from solver.coherency.results import Coherency
@@ -45,7 +46,11 @@ def to_rows(results: Sequence[Result], grid: Grid, settings: Settings) -> Rows:
             for name, index, value in event_values(result.events, grid):
                 if name in rows:
                     rows[name][position, *index] = value
-    return rows
+    is_closed = np.zeros((len(results), len(grid.branches)), bool)
+    for position, result in enumerate(results):
+        if result.state:
+            is_closed[position] = result.state.closed
+    return rows | cut_values(rows, is_closed, grid)
 
 
 def split_row(split: Split, state: State, coherency: Coherency | None, grid: Grid) -> Row:

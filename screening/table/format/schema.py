@@ -167,6 +167,9 @@ OF_PLAN = _variables(
     ("marks", "", "i2", "1", "remarks on the plan; -1 if there is none", Mark),
 )
 
+# Beside those. Older tables lack it, so the product works cuts out: see `cuts.py`.
+CUT = Variable("cut", ("branch",), "i1", "1", "1 where the plan opens the branch; -1 if no plan")
+
 # For the methods' plans only.
 _OF_TRADE_OFF = _variables(
     ("objective", "", "f8", "1", "J = xi f + h"),
@@ -242,7 +245,7 @@ OF_OUTCOME = _variables(
     ("island_nadir_hz", "machine", "f4", "Hz", "of the machine's island; NaN if that is dead"),
     ("island_zenith_hz", "machine", "f4", "Hz", "of the machine's island; NaN if that is dead"),
     ("island_served_mw", "machine", "f4", "MW", "load that the machine's island ends with"),
-    ("json", "", "text", "1", "trips by relays, near miss, failed criteria and cascade, as JSON"),
+    ("json", "", "text", "1", "trips, near miss, failed criteria and what follows, as JSON"),
 )
 
 # Fixed, in a study with events.
@@ -324,12 +327,12 @@ def fixed_variables(settings: Settings) -> list[Variable]:
 def result_variables(settings: Settings) -> list[Variable]:
     """What workers write for each scenario, in the order in which they must write it."""
     of_scenario = list(_OF_SCENARIO)
-    of_methods = OF_PLAN + _OF_TRADE_OFF
+    of_methods = [*OF_PLAN, CUT, *_OF_TRADE_OFF]
     of_recommendation = []
     if settings.verify != "none":
         of_scenario += _ALREADY_BROKEN
         of_methods += _OF_CHECK + OF_ISLAND + _TRIPS
-        of_recommendation = OF_PLAN + _OF_CHECK + OF_ISLAND + _SET_POINTS
+        of_recommendation = [*OF_PLAN, CUT, *_OF_CHECK, *OF_ISLAND, *_SET_POINTS]
     if settings.verify == "opf":
         of_methods += _OF_OPF
 

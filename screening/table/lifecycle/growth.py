@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from screening.study.definition import Study
+from screening.table.format.cuts import closed_after, cut_values
 from screening.table.format.schema import ROOT
 from screening.table.lifecycle.create import root_metadata
 from screening.table.lifecycle.fixed import write_fixed
@@ -20,6 +21,7 @@ from screening.table.storage.metadata import copies_of
 from screening.table.storage.shards import remove_stale_shards
 from screening.table.storage.store import BlockIndex, Store, store_of
 from solver.arrays import Ints
+from solver.grid.equipment import Grid
 from solver.results import Status
 
 _WIDEST_GAP_ROWS = 4
@@ -50,19 +52,22 @@ def grow(
     remove_stale_shards(old.location, old.arrays.values())
     write_fixed(new, study)
     for block in new.blocks():
-        _copy_block(old, new, block, origins)
+        _copy_block(old, new, block, origins, study.grid)
     lease.check(now=True)  # A run that took over may have removed these files as stale.
     new.write({ROOT: root, **copies_of(root)})
     remove_stale_shards(new.location, new.arrays.values())
     return new
 
 
-def _copy_block(old: Store, new: Store, block: BlockIndex, origins: Origins) -> None:
+def _copy_block(old: Store, new: Store, block: BlockIndex, origins: Origins, grid: Grid) -> None:
     """Write a block of the new table, with the results that the old one has for it."""
     values = _gather_block(old, new, block, origins)
     if (values["status"] == Status.PENDING).all():
         new.clear(block)
         return
+    _, outages = new.region(block)
+    is_closed = closed_after(new.read("outage_element", outages), grid)
+    values |= cut_values(values, is_closed[None], grid)  # An older table has none to copy.
     for name in new.results:
         new.write(new.arrays[name].encode(block, values[name]))
 

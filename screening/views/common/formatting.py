@@ -4,16 +4,22 @@ import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import zip_longest
 
 WIDTH = 100
 _width = ContextVar("width", default=WIDTH)
 _NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
 _MAX_SPANS_LISTED = 60
+_UNITS = ("MW", "Hz", "Hz/s", "pu", "s")
 
 
 def columns(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> list[str]:
-    """Lines of a table. The first `left` columns are text, and the rest are numbers."""
-    table = [header, *rows]
+    """Lines of a table. The first `left` columns are text, and the rest are numbers.
+
+    A heading may have several lines, of which the last may be its unit.
+    """
+    headings = zip_longest(*(reversed(heading.split("\n")) for heading in header), fillvalue="")
+    table = [*reversed([*headings]), *rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     lines = []
     for row in table:
@@ -21,8 +27,20 @@ def columns(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1)
             cell.ljust(width) if position < left else cell.rjust(width)
             for position, (cell, width) in enumerate(zip(row, widths, strict=True))
         ]
-        lines.append("  ".join(cells).rstrip())
+        lines.append(breakable("  ".join(cells).rstrip()))
     return lines
+
+
+def on_one_line(header: Sequence[str]) -> list[str]:
+    """The headings of `columns` for a browser, which wraps them itself: `Load shed, MW`."""
+    headings = []
+    for heading in header:
+        *words, last = heading.split("\n")
+        is_unit = words and last in _UNITS
+        headings.append(
+            capital(f"{' '.join(words)}, {last}" if is_unit else " ".join([*words, last]))
+        )
+    return headings
 
 
 @contextmanager
@@ -44,12 +62,17 @@ def wrap(text: str, indent: str = "", hanging: str = "  ") -> list[str]:
         subsequent_indent=indent + hanging,
         break_on_hyphens=False,
     )
-    return [line.replace(_NO_BREAK_SPACE, " ") for line in lines]
+    return [breakable(line) for line in lines]
 
 
 def unbroken(text: str) -> str:
     """Text that `wrap`, or a browser, keeps on one line."""
     return text.replace(" ", _NO_BREAK_SPACE)
+
+
+def breakable(text: str) -> str:
+    """Text with ordinary spaces in place of those that `unbroken` put in."""
+    return text.replace(_NO_BREAK_SPACE, " ")
 
 
 def indented(lines: Iterable[str]) -> list[str]:
@@ -122,6 +145,17 @@ def _span_texts(numbers: Iterable[int]) -> list[str]:
         else:
             texts.extend(map(str, run))
     return texts
+
+
+def buses_in_words(buses: list[int]) -> str:
+    """Some buses, as `bus 39` or `buses 30 to 32, 37`."""
+    listed = bus_list(buses).replace("..", unbroken(" to "))
+    return unbroken("bus " if len(buses) == 1 else "buses ") + listed
+
+
+def megawatts(mw: float) -> str:
+    """An amount of power with its unit, kept on one line."""
+    return unbroken(f"{mw:,.1f} MW")
 
 
 def verdict(secure: bool | None) -> str:

@@ -1,15 +1,21 @@
-"""Positions for drawing a grid, since case files hold none.
+"""Positions for drawing a grid: from the user's coordinates, or else from its topology.
 
-Sparse stress majorisation: drawn distances follow hop counts to neighbours and to a set of pivot
-buses, so no bus-by-bus matrix is needed. Buses that end up too close are then pushed apart.
+The latter is sparse stress majorisation: drawn distances follow hop counts to neighbours and to a
+set of pivot buses, so no bus-by-bus matrix is needed. Buses that end up too close are pushed apart.
 Lengths are in units of about one branch. Inside this module a point is often a complex x + iy.
 """
+
+import os
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
+from scenarios.names import Names
+from scenarios.readers.tabular.coordinates import read_coordinates
 from screening.views.common.palette import MAX_LABELLED_BUSES
 from solver.arrays import Complexes, Floats, Ints
 from solver.grid.adjacency import adjacency
@@ -34,6 +40,14 @@ _FULL_CLEARANCE_BUSES = 300
 _PUSH_SHARE = 0.3
 """In a step, each of two buses that are too close moves by this share of the shortfall."""
 
+_MAP_SIDE_PER_ROOT_BUS = 2.0
+"""A map's longer side is this many times the root of its number of buses."""
+_SAME_PLACE_DECIMALS = 2
+_CROWDED_SHARE = 0.1
+_LEAST_USUAL_SPACING = 0.7
+_PULL_TO_CENTRE = 1e-9
+"""Places a bus that has no path to any with coordinates."""
+
 _BUS_RADIUS = 0.4
 _BENDS = np.array([0, 0.25, -0.25, 0.45, -0.45, 0.65, -0.65])
 """How far to one side a branch's middle may be drawn, in order of preference."""
@@ -47,8 +61,50 @@ _LABEL_REACH = 0.6
 """A label hides what is within this share of its size from its centre."""
 
 
-def positions(grid: Grid) -> Floats:
-    """Each bus's x and y, from 0. The long axis is x."""
+def positions(names: Names, coordinates: str | os.PathLike[str] | None = None) -> Floats:
+    """Each bus's x and y, from 0. `coordinates` is a sheet of them."""
+    if coordinates is None:
+        return _from_topology(names.grid)
+    return _from_map(names.grid, read_coordinates(Path(coordinates), names))
+
+
+def _from_map(grid: Grid, given: Floats) -> Floats:
+    """Given positions, scaled to this module's units, with the missing filled in.
+
+    Buses that share a place, as those of one substation do, are set on a ring around it.
+    """
+    points = _among_neighbours(grid, given)
+    extent = np.ptp(points, axis=0).max()
+    points = points * _MAP_SIDE_PER_ROOT_BUS * np.sqrt(len(points)) / extent
+    z = _as_complex(points)
+    _, place, sharing = np.unique(
+        z.round(_SAME_PLACE_DECIMALS), return_inverse=True, return_counts=True
+    )
+    for shared in np.flatnonzero(sharing > 1):
+        ring = np.exp(2j * np.pi * np.arange(sharing[shared]) / sharing[shared])
+        z[place == shared] += _clearance(len(z)) / 2 * ring
+    points = _as_xy(z)
+    return points - points.min(axis=0)
+
+
+def _among_neighbours(grid: Grid, given: Floats) -> Floats:
+    """The positions with each missing one at the mean of its neighbours, or else of all."""
+    is_missing = np.isnan(given[:, 0])
+    if not is_missing.any():
+        return given
+    branches = grid.branches
+    graph = adjacency(len(given), branches.from_bus, branches.to_bus, np.ones(len(branches)))
+    rows = sparse.csr_array(csgraph.laplacian(graph + graph.T))[is_missing]
+    matrix = rows[:, is_missing] + _PULL_TO_CENTRE * sparse.eye_array(is_missing.sum())
+    known = given[~is_missing]
+    pull = _PULL_TO_CENTRE * known.mean(axis=0) - rows[:, ~is_missing] @ known
+    points = given.copy()
+    points[is_missing] = spsolve(matrix.tocsc(), pull)
+    return points
+
+
+def _from_topology(grid: Grid) -> Floats:
+    """Positions that follow the hops between buses. The long axis is x."""
     tail = grid.branches.from_bus
     head = grid.branches.to_bus
     graph = adjacency(len(grid.buses), tail, head, np.ones(len(tail)))
@@ -59,6 +115,12 @@ def positions(grid: Grid) -> Floats:
     _, _, principal_axes = np.linalg.svd(points - points.mean(axis=0), full_matrices=False)
     points = points @ principal_axes.T
     return points - points.min(axis=0)
+
+
+def crowding(points: Floats) -> float:
+    """The share of their usual size at which most buses can be drawn clear of each other."""
+    distances, _ = KDTree(points).query(points, k=2)
+    return min(float(np.quantile(distances[:, 1], _CROWDED_SHARE)) / _LEAST_USUAL_SPACING, 1.0)
 
 
 def branch_midpoints(grid: Grid, points: Floats) -> Floats:
@@ -149,10 +211,15 @@ def _majorise_stress(z: Complexes, tail: Ints, head: Ints, pivots: Ints, hops: F
     return z
 
 
+def _clearance(buses: int) -> float:
+    """How far apart buses are kept, in a grid of so many."""
+    return _CLEARANCE * min(1, (_FULL_CLEARANCE_BUSES / buses) ** 0.5)
+
+
 def _push_apart(z: Complexes) -> Complexes:
     """The positions after buses that are closer than the clearance have repelled each other."""
     buses = len(z)
-    clearance = _CLEARANCE * min(1, (_FULL_CLEARANCE_BUSES / buses) ** 0.5)
+    clearance = _clearance(buses)
     for _ in range(_ITERATIONS):
         i, j = KDTree(_as_xy(z)).query_pairs(clearance, output_type="ndarray").T
         apart = z[i] - z[j]

@@ -20,8 +20,7 @@ from screening.results.order import (
 from screening.results.relays import RELAYS_ARE_ASSUMED
 from screening.views.common.formatting import capital, verdict
 from screening.views.common.output import CONTINGENCIES, check_output, writing
-from screening.views.text.event_text import remedy_caveats
-from screening.views.text.outcome import event_fault
+from screening.views.text.caveats import event_fault, remedy_caveats
 from screening.views.text.steps import lost_before, objections
 
 _SAFER = "SAFER"

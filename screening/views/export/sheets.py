@@ -5,16 +5,13 @@ import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import pyarrow as pa
 from pyarrow import csv, parquet
 
 from screening.views.common.output import writing
-from solver.errors import InputError
 
-_MAX_SHEET_ROWS = 1_048_576
-"""Excel's limit, which includes the header."""
 _SAFE_TEXT = re.compile(
     r"""
     (?! (true|false)$ )                                                 # Not a Boolean,
@@ -51,30 +48,11 @@ def _write_with_arrow(tables: Iterator[pa.Table], file: BinaryIO, writer_class: 
 
 
 def _write_workbook(tables: Iterator[pa.Table], file: BinaryIO) -> int:
-    """Write the tables to one Excel sheet, under a frozen header. Returns the rows written."""
-    from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+    """Write the tables to one Excel sheet. Returns the rows written."""
+    from screening.views.export.workbook import Book  # openpyxl is slow to load.
 
-    def cell(value: Any) -> Any:
-        """A value as Excel is to get it: a string stays text, whatever it looks like."""
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
-        text.data_type = "s"  # Or a name that begins with = is a formula.
-        return text
-
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet("plans")
-    sheet.freeze_panes = "A2"
-    rows = 0
-    for table in tables:
-        if not rows:
-            sheet.append(table.column_names)
-        rows += len(table)
-        if rows >= _MAX_SHEET_ROWS:
-            raise InputError(f"a sheet holds {_MAX_SHEET_ROWS:,} rows; export to .parquet or .csv")
-        for row in zip(*table.to_pydict().values(), strict=True):
-            sheet.append(list(map(cell, row)))
+    book = Book()
+    rows = book.add_tables("arming list", tables)
     book.save(file)
     return rows
 

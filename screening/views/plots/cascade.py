@@ -12,7 +12,7 @@ from screening.results.data import Cascade, OverloadTrip
 from screening.views.common import palette
 from screening.views.common.layout import branch_midpoints
 from screening.views.plots import diagram
-from screening.views.text.cascade_text import headline, step_phrase
+from screening.views.wording.cascade_words import headline, step_phrase
 from solver.grid.equipment import Outage
 
 _ROWS = 2

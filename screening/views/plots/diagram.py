@@ -30,6 +30,15 @@ _BUS_FONT_PT = 8.5
 _BUS_LABEL_ROOM_PT = 27
 """A bus number's font size times its digits is at most this, so that it fits in its marker."""
 
+_NAME_OFFSET_PT = (0, -12)
+_NAME_STYLE: dict[str, Any] = {
+    "textcoords": "offset points",
+    "ha": "center",
+    "va": "top",
+    "fontsize": 6.5,
+    "parse_math": False,
+}
+
 _CALLOUT_FONT_PT = 9
 _CALLOUT_DIGIT_EM = 0.65
 _CALLOUT_PADDING_EM = 0.9
@@ -124,7 +133,7 @@ def draw_buses(
 
 
 def label_buses(axes: Axes, grid: Grid, points: np.ndarray, colours: np.ndarray) -> None:
-    """Write each bus's number inside its marker."""
+    """Write each bus's number inside its marker, and its name below."""
     for bus, label in enumerate(map(str, grid.buses.number)):
         axes.annotate(
             label,
@@ -135,6 +144,15 @@ def label_buses(axes: Axes, grid: Grid, points: np.ndarray, colours: np.ndarray)
             color="white" if colours[bus] == palette.DARK_ISLAND else "black",
             zorder=LABEL_ZORDER,
         )
+    for bus, name in enumerate(grid.labelling.names):
+        if name:
+            axes.annotate(name, points[bus], _NAME_OFFSET_PT, zorder=LABEL_ZORDER, **_NAME_STYLE)
+
+
+def _callout_text(grid: Grid, bus: int) -> str:
+    """A bus's number, with its name if it has one."""
+    names = grid.labelling.names
+    return f"{grid.buses.number[bus]} {names[bus] if names else ''}".strip()
 
 
 def draw_callouts(
@@ -148,13 +166,13 @@ def draw_callouts(
     """Label the references and the ends of the switched branches, clear of those branches."""
     ends = np.column_stack([grid.branches.from_bus[switched], grid.branches.to_bus[switched]])
     buses = np.union1d(ends, np.flatnonzero(is_reference))
-    digits = len(str(grid.buses.number.max()))
+    digits = max((len(_callout_text(grid, bus)) for bus in buses), default=1)
     box_em = np.array([_CALLOUT_DIGIT_EM * digits + _CALLOUT_PADDING_EM, _CALLOUT_HEIGHT_EM])
     box_hops = _CALLOUT_FONT_PT * box_em / pt_per_hop
     places = place_labels(points[buses], points[ends], box_hops)
     for bus, place in zip(buses, places, strict=True):
         axes.annotate(
-            str(grid.buses.number[bus]),
+            _callout_text(grid, bus),
             points[bus],
             place,
             ha="center",
@@ -162,6 +180,7 @@ def draw_callouts(
             fontsize=_CALLOUT_FONT_PT,
             fontweight="bold" if is_reference[bus] else "normal",
             bbox=_CALLOUT_BOX,
+            parse_math=False,
             arrowprops=_CALLOUT_LEADER,
             zorder=LABEL_ZORDER,
         )

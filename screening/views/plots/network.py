@@ -1,6 +1,5 @@
 """The order that an answer leads with, on the network."""
 
-import os
 import textwrap
 from itertools import zip_longest
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from scenarios.names import Names
+from screening.lookup.lookup import PathLike
 from screening.results.data import AnswerData, Plan, Remedy
 from screening.results.order import (
     leading_plan,
@@ -20,20 +20,19 @@ from screening.results.order import (
     worst_first,
 )
 from screening.views.common import palette
-from screening.views.common.formatting import as_words, capital, count, verdict
+from screening.views.common.formatting import count, verdict
 from screening.views.common.layout import positions
 from screening.views.common.output import PICTURES, check_output, writing
 from screening.views.plots import diagram
 from screening.views.plots.cascade import draw_steps
-from screening.views.text import cascade_text
-from screening.views.text.event_text import event_headline
-from screening.views.text.steps import (
-    lost_before,
-    parted_machines,
-    plan_title,
-    scenario_title,
-    scheme_title,
-    steps_of,
+from screening.views.text.steps import steps_of
+from screening.views.wording import cascade_words, event_words
+from screening.views.wording.outcomes import load_lost
+from screening.views.wording.plan_words import (
+    lost_to_contingency,
+    scenario_heading,
+    separated_machines,
+    split_title,
 )
 from solver.grid.equipment import Outage
 
@@ -63,7 +62,9 @@ class _Drawing(NamedTuple):
     references: list[int]
 
 
-def plot(answer: AnswerData, names: Names, outage: Outage, out: str | os.PathLike[str]) -> None:
+def plot(
+    answer: AnswerData, names: Names, outage: Outage, out: PathLike, coordinates: PathLike | None
+) -> None:
     """Write a picture of the network, coloured by the islands of the answer's leading order.
 
     If the outage cascades, the steps of that stand to its left.
@@ -75,7 +76,7 @@ def plot(answer: AnswerData, names: Names, outage: Outage, out: str | os.PathLik
     colours = np.array([palette.island(k) if k >= 0 else palette.DETACHED for k in bus_island])
     is_cut = np.isin(names.branches, drawing.cut)
     is_reference = np.isin(grid.buses.number, drawing.references)
-    points = positions(grid)
+    points = positions(names, coordinates)
 
     span_hops = np.ptp(points, axis=0) + 1
     figure, axes = _blank_figure(span_hops)
@@ -128,17 +129,20 @@ def _leading_drawing(answer: AnswerData) -> _Drawing:
 def _call_to_act(answer: AnswerData, remedy: Remedy | None) -> str:
     """The headline of an answer's worst event, or else of its cascade's order."""
     if answer.events:
-        return event_headline(worst_first(answer)[0], remedy)
+        event = worst_first(answer)[0]
+        sentences = (
+            event_words.event_headline(event, answer),
+            event_words.call_to_act(event, remedy),
+        )
+        return ". ".join(filter(None, sentences))
     assert answer.cascade
-    text = f"To stop the cascade: {cascade_text.call_to_act(answer.cascade, remedy)}"
-    return f"{text}; {remedy.outcome.load_lost_mw:,.1f} MW lost" if remedy else text
+    text = cascade_words.call_to_act(answer.cascade, remedy)
+    return f"{text}; {load_lost(remedy.outcome.load_lost_mw or 0.0)}" if remedy else text
 
 
 def _remedy_drawing(headline: str, remedy: Remedy) -> _Drawing:
     """What to draw of the order for an event or a cascade."""
     steps = "; ".join(steps_of(remedy))
-    if remedy.name:
-        steps = f"{scheme_title(remedy.name)}: {steps}"
     islands = remedy.outcome.islands
     return _Drawing(
         title_lines=[headline, steps],
@@ -152,7 +156,7 @@ def _remedy_drawing(headline: str, remedy: Remedy) -> _Drawing:
 def _plan_drawing(answer: AnswerData, plan: Plan) -> _Drawing:
     """What to draw of a steady-state plan."""
     return _Drawing(
-        title_lines=[_plan_line(answer, plan), capital(parted_machines(plan))],
+        title_lines=[_plan_line(answer, plan), separated_machines(plan)],
         cut=plan.cut,
         islands=plan.islands,
         load_mw=[island.load_mw for island in plan.checks],
@@ -162,7 +166,7 @@ def _plan_drawing(answer: AnswerData, plan: Plan) -> _Drawing:
 
 def _plan_line(answer: AnswerData, plan: Plan) -> str:
     """One line with a plan's title and verdict, and what it opens and sheds."""
-    line = plan_title(plan)
+    line = split_title(plan)
     if plan.secure is not None:
         line += f" ({verdict(plan.secure)})"
     if not plan.admissible and not plan.name:
@@ -180,16 +184,12 @@ def _plan_line(answer: AnswerData, plan: Plan) -> str:
 
 def _title(answer: AnswerData, drawing: _Drawing, width: int) -> str:
     """The scenario and the order, each line wrapped at `width` characters to at most two."""
-    scenario = scenario_title(answer)
+    scenario = scenario_heading(answer)
     if "machines_assumed" in answer.flags:
         scenario += " (machine data assumed)"
-    if "collapsed" in answer.flags:
-        scenario += " (collapse)"
-    if answer.status not in ("ok", "collapse"):
-        scenario += f": {as_words([answer.status]).upper()}"
     if answer.order and answer.order.load and not answer.snapshot:
         scenario += f", with the order of load {answer.order.load}"
-    lines = [scenario, capital(lost_before(answer)), *drawing.title_lines]
+    lines = [scenario, lost_to_contingency(answer), *drawing.title_lines]
     wrapped = (textwrap.fill(line, width, max_lines=2, break_on_hyphens=False) for line in lines)
     return "\n".join(filter(None, wrapped))
 

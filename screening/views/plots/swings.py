@@ -18,8 +18,9 @@ from screening.views.common import palette
 from screening.views.common.formatting import capital, count
 from screening.views.common.output import PICTURES, check_output, writing
 from screening.views.export.traces import island_frequencies, island_of_buses
-from screening.views.text.outcome import action_time, figures, heading, survival
+from screening.views.text.caveats import action_time
 from screening.views.text.steps import steps_of
+from screening.views.wording.outcomes import figures, simulation_heading, stability
 from solver.arrays import Bools, Floats, Ints
 from solver.dynamics.results import Trace
 from solver.settings import Dynamics
@@ -210,12 +211,12 @@ def _has_actions(data: SimulationData) -> bool:
 
 def _title(data: SimulationData) -> str:
     """The event, the actions and the verdict, each on one or two lines."""
-    lines = [heading(data)]
+    lines = [simulation_heading(data)]
     steps = "; ".join(steps_of(data))
     if steps:
         lines.append(f"{action_time(data)}: {steps}")
     details = "; ".join(data.reasons) or figures(data)
-    lines.append(f"{capital(survival(data.survives))}: {details}")
+    lines.append(f"{capital(stability(data))}: {details}")
     return "\n".join(
         textwrap.fill(line, _TITLE_CHARACTERS, max_lines=2, placeholder=" …") for line in lines
     )

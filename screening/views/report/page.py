@@ -2,7 +2,6 @@
 
 import html
 import json
-import os
 import re
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,24 @@ from screening.analysis.event_statistics import has_events
 from screening.analysis.means import method_means
 from screening.analysis.status import status
 from screening.analysis.survey import Survey, survey_of
-from screening.lookup.lookup import Lookup
+from screening.lookup.lookup import Lookup, PathLike
 from screening.views.common import palette
-from screening.views.common.formatting import capital, count
-from screening.views.common.layout import branch_midpoints, positions
+from screening.views.common.formatting import on_one_line
+from screening.views.common.layout import branch_midpoints, crowding, positions
 from screening.views.common.output import check_output, writing
-from screening.views.report.cells import Place, colour_key, describe_scenarios, worst_header
+from screening.views.report.cells import (
+    CASE_HEADER,
+    TONE_NAMES,
+    Place,
+    case_row,
+    describe_scenarios,
+)
 from screening.views.report.scenario_views import ScenarioViews, common_warnings, without_warnings
 from screening.views.report.selection import select
-from screening.views.text import arming
-from screening.views.text.summary import notes, summary
+from screening.views.wording import scheme_words
+from screening.views.wording.case_words import Ranked
+from screening.views.wording.counts import counts
+from screening.views.wording.findings import overview
 
 _SCRIPTS = (
     "dom",
@@ -33,16 +40,21 @@ _SCRIPTS = (
     "callouts",
     "network",
     "scenario",
+    "cases",
+    "schemes",
     "page",
 )
 """They are joined in this order, and share one scope."""
 _PLACEHOLDER = re.compile(r"\{\{(\w+)\}\}")
 
 
-def write_report(lookup: Lookup, out: str | os.PathLike[str]) -> None:
+def write_report(lookup: Lookup, out: PathLike, coordinates: PathLike | None) -> None:
     """Write a table's report as one HTML file, with its style, scripts and data inside it."""
     path = check_output(out, (".html", ".htm"))
-    data = json.dumps(_report_data(lookup), separators=(",", ":"), allow_nan=False)
+    network = _network(lookup, coordinates)  # First, so that a bad sheet is refused at once.
+    data = json.dumps(
+        _report_data(lookup) | {"network": network}, separators=(",", ":"), allow_nan=False
+    )
     parts = {
         "title": html.escape(lookup.names.grid.name),
         "style": _read("page.css"),
@@ -63,51 +75,63 @@ def _report_data(lookup: Lookup) -> dict[str, Any]:
     """All that the page shows, which its scripts know as `data`."""
     survey = survey_of(lookup)
     state = status(lookup)
-    in_time = has_events(lookup.store)
-    by_cascades = survey.ranks_cascades("verdict")
     selection = select(lookup, survey)
     views = ScenarioViews(lookup, survey)
     described = describe_scenarios(survey, selection.places)
     scenarios = {
-        _key(place): described[place] | views.of_scenario(place) for place in selection.places
+        _key(place): _scenario(lookup, survey, views, place, described[place])
+        for place in selection.places
     }
     warnings = common_warnings(scenarios.values())
     scenarios = {key: without_warnings(each, warnings) for key, each in scenarios.items()}
+    studied, found, assumed = overview(lookup, survey, state).items()
+    assumptions = dict.fromkeys([*assumed[1], *(f"{each}." for each in warnings)])
+    by_badness = sorted(described, key=lambda place: -described[place].get("badness", 0.0))
     return {
+        "opening": [studied, found, (assumed[0], list(assumptions))],
         "summary": [
-            {"title": title, "lines": [line._asdict() for line in lines]}
-            for title, lines in summary(state).items()
+            {"title": title, "lines": [each._asdict() for each in group]}
+            for title, group in counts(state).items()
         ],
-        "notes": [*_pending_notes(state), *notes(state), *warnings],
         "subject": _subject(survey),
         "shape": survey.store.shape,
-        "key": colour_key(in_time, survey.checked, by_cascades),
+        "tones": TONE_NAMES,
         "loads": [[load, lookup.load_index.labels[load]] for load in selection.loads],
         "outages": selection.outages,
-        "worst": {
-            "header": worst_header(in_time, by_cascades),
-            "keys": list(map(_key, selection.worst)),
+        "cases": {
+            "header": CASE_HEADER,
+            "keys": [_key(place) for place in by_badness if "record" in described[place]],
         },
         "timeline": selection.timeline,
         "scenarios": scenarios,
         "schemes": _schemes(lookup, views),
         "islands": views.island_maps,  # After the scenarios and the schemes, which add to them.
         "methods": method_means(survey),
-        "network": _network(lookup),
     }
 
 
+def _scenario(
+    lookup: Lookup, survey: Survey, views: ScenarioViews, place: Place, described: dict[str, Any]
+) -> dict[str, Any]:
+    """One scenario's cell, row and views. One that is pending has no row."""
+    answer = lookup.answer_at(*place)
+    scenario = {key: described[key] for key in ("tone", "cell")} | views.of_scenario(place, answer)
+    if record := described.get("record"):
+        scenario["row"] = case_row(Ranked.of(record, answer, survey), described["lost_mw"], survey)
+    return scenario
+
+
 def _subject(survey: Survey) -> str:
-    """What the cells of the overview show, in words."""
+    """A sentence on what the cells of the overview show."""
     if has_events(survey.store):
-        order = "its armed scheme or its own remedy" if survey.armed else "its own remedy"
-        return f"the worst of its events, each with {order}"
-    plans = f"the {survey.subject}"
+        return "Each cell has the least time to act and the most load lost, over its faults."
+    split = f"the {survey.subject}"
     if survey.ranks_schemes("verdict"):
-        plans = "the armed scheme, or else the recommended plan"
+        split = "the armed schemes, or else the recommended plans"
+    text = f"A cell's split is that of {split}."
     if survey.ranks_cascades("verdict"):
-        return f"the order against its cascade; or where there is no cascade, {plans}"
-    return plans
+        return f"Where nothing cascades, a split is only a fallback. {text}"
+    return text
 
 
 def _key(place: Place) -> str:
@@ -116,64 +140,57 @@ def _key(place: Place) -> str:
     return f"{load},{outage}"
 
 
-def _pending_notes(state: dict[str, Any]) -> list[str]:
-    """A note on how many scenarios are pending, if any are."""
-    pending = state["counts"]["pending"]
-    if not pending:
-        return []
-    scenarios_are = count(pending, "scenario is", "scenarios are")
-    return [f"The table is not finished: {scenarios_are} pending."]
-
-
 def _schemes(lookup: Lookup, views: ScenarioViews) -> dict[str, Any] | None:
     """The armed schemes and their coverage; None if the table is not armed."""
     armed = lookup.arming
     if armed is None:
         return None
-    coverage = [*arming.coverage(armed), *arming.failures(armed)]
     return {
-        "coverage": [capital(line) for line in coverage],
-        "criterion": arming.criterion(armed),
+        "about": [scheme_words.WHAT_A_SCHEME_IS, scheme_words.criterion(armed)],
+        "cautions": scheme_words.cautions(armed),
+        "coverage": [on_one_line(scheme_words.COVERAGE_HEADER), scheme_words.coverage_rows(armed)],
         "bars": _coverage_bars(armed),
         "list": [
             {
                 "name": scheme["name"],
                 "steps": [f"Open {', '.join(scheme['cut'])}"],
-                "notes": arming.merits(scheme, armed),
-                "alerts": [capital(line) for line in arming.groups_parted(scheme)],
+                "notes": scheme_words.merits(scheme, armed),
+                "alerts": scheme_words.groups_separated(scheme),
                 **views.of_scheme(scheme["cut"]),
             }
             for scheme in armed["schemes"]
         ],
-        "uncovered": arming.uncovered(armed),
+        "uncoveredHeader": on_one_line(scheme_words.UNCOVERED_HEADER),
+        "uncovered": scheme_words.uncovered(armed),
     }
 
 
 def _coverage_bars(armed: dict[str, Any]) -> list[dict[str, Any]]:
-    """A bar for what the first k schemes cover: of each kind of target."""
-    kinds = [("scenarios", armed, "covered")]
-    for kind, totals in arming.simulated_kinds(armed).items():
-        kinds.append((f"{kind}s", totals, f"{kind}s_covered"))
-    bars = []
-    for kind, totals, key in kinds:
-        if not totals["coverable"]:
-            continue
-        coverable = totals["coverable"]
-        for k, covered in enumerate(armed["by_number"], 1):
-            bars.append(
-                {"kind": kind, "schemes": k, "covered": covered[key], "coverable": coverable}
-            )
-    return bars
+    """A bar for what the first k schemes cover: of each kind of case."""
+    return [
+        {
+            "kind": f"{kind.noun}s",
+            "schemes": k,
+            "covered": scheme_words.covered_by(totals, kind),
+            "coverable": kind.totals["coverable"],
+        }
+        for kind in scheme_words.kinds_of(armed)
+        if kind.totals["coverable"]
+        for k, totals in enumerate(armed["by_number"], 1)
+    ]
 
 
-def _network(lookup: Lookup) -> dict[str, Any]:
+def _network(lookup: Lookup, coordinates: PathLike | None) -> dict[str, Any]:
     """The grid's layout, topology and colours. Buses and branches are given by position."""
     grid = lookup.names.grid
-    points = positions(grid)
+    points = positions(lookup.names, coordinates)
     return {
         "points": points.round(2).tolist(),
         "middles": branch_midpoints(grid, points).round(2).tolist(),
         "buses": grid.buses.number.tolist(),
+        "names": list(grid.labelling.names) if any(grid.labelling.names) else None,
+        "isMap": coordinates is not None,
+        "crowding": crowding(points) if coordinates else 1.0,
         "machines": grid.machine_bus.tolist(),
         "branches": lookup.names.branches,
         "from": grid.branches.from_bus.tolist(),

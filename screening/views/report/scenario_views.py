@@ -12,32 +12,31 @@ from screening.lookup.lookup import Lookup
 from screening.results.data import AnswerData, Cascade, CascadeRemedy, Event, Plan, Remedy
 from screening.results.interpret import flag_warning
 from screening.results.order import leading_remedy, preferred, spreading, worst_first
-from screening.views.common.formatting import capital
+from screening.views.common.formatting import capital, on_one_line
 from screening.views.export.traces import island_of_buses
 from screening.views.report.cells import Place, event_tone
-from screening.views.text import cascade_text
-from screening.views.text.event_text import (
-    event_headline,
-    remedy_caveats,
-    remedy_result,
-    steady_state_alerts,
-    why_no_scheme,
-)
-from screening.views.text.outcome import event_fault, outcome_phrase, remarks
+from screening.views.text.caveats import event_fault, redispatch_sentence, remarks, remedy_caveats
 from screening.views.text.relay_text import trips_phrase
 from screening.views.text.steps import (
-    LEAST_BAD,
     NOT_COVERED,
     is_not_covered,
-    lost_before,
-    objections,
-    parted_machines,
-    plan_heading,
-    plan_steps,
-    plan_title,
+    named_buses,
     steps_of,
 )
-from screening.views.text.tables import balances
+from screening.views.wording import cascade_words, event_words
+from screening.views.wording.outcomes import remedy_facts
+from screening.views.wording.plan_words import (
+    BALANCE_HEADER,
+    LEAST_BAD,
+    balance_rows,
+    contingency_at,
+    lost_to_contingency,
+    separated_machines,
+    split_heading,
+    split_objections,
+    split_steps,
+    split_title,
+)
 from solver.flags import Flag
 
 if TYPE_CHECKING:
@@ -65,9 +64,8 @@ class ScenarioViews:
         """The maps so far. Each has a character a bus: 1 for the first island, and 0 for none."""
         return list(self._map_positions)
 
-    def of_scenario(self, place: Place) -> dict[str, Any]:
+    def of_scenario(self, place: Place, answer: AnswerData) -> dict[str, Any]:
         """What the page shows of a scenario. The views of its plans come last."""
-        answer = self._lookup.answer_at(*place)
         outage = self._lookup.outage(place[1])
         views = []
         for event in worst_first(answer):
@@ -77,16 +75,20 @@ class ScenarioViews:
             for stops_it in _leading_first(cascade.scheme, cascade.remedy):
                 views.append(self._cascade_order_view(cascade, stops_it, answer))
             views.append(self._cascade_view(cascade, answer))
-        for plan in (answer.scheme, self._surveyed_plan(answer)):
+        for plan in (answer.scheme, self._survey.plan_in(answer)):
             if plan:
                 views.append(self._plan_view(plan, answer))
         plan_leads = not (answer.events or cascade)
         return {
             "load": answer.load,
             "outage": answer.outage,
+            "title": capital(contingency_at(answer.outage, answer.load)),
             "pending": answer.status == "pending",
-            "alerts": [capital(text) for text in (answer.message, lost_before(answer)) if text],
+            "alerts": [
+                capital(text) for text in (answer.message, lost_to_contingency(answer)) if text
+            ],
             "notes": [NOT_COVERED] if is_not_covered(answer) and plan_leads else [],
+            "advice": event_words.if_place_unknown(answer),
             "warnings": _warnings(answer),
             "branchesOut": outage.branches,
             "unitsOut": self._buses_of_units(outage.generators),
@@ -104,26 +106,17 @@ class ScenarioViews:
         islands = [grid.buses.number[bus_part == k].tolist() for k in parts_with_machines]
         return self._drawing(self._names.island_of_buses(islands), cut, [])
 
-    def _surveyed_plan(self, answer: AnswerData) -> Plan | None:
-        """The plan of the survey's method and ξ; or if it has none, the recommended plan."""
-        at = self._survey.at
-        if at is None:
-            return answer.recommended
-        options = self._survey.interpreter.options
-        wanted = options.method[at[0]], options.xi[at[1]]
-        return next((plan for plan in answer.plans if (plan.method, plan.xi) == wanted), None)
-
     def _plan_view(self, plan: Plan, answer: AnswerData) -> View:
         """The view of a steady-state plan."""
-        title = plan_title(plan)
+        title = split_title(plan)
         return {
             "tab": f"{title}, steady state" if answer.clearing_s or spreading(answer) else title,
             "tone": _PLAN_TONES[plan.secure],
-            "title": plan_heading(plan),
-            "alerts": [capital(text) for text in objections(plan)],
-            "steps": plan_steps(plan),
+            "title": split_heading(plan),
+            "alerts": [capital(text) for text in split_objections(plan)],
+            "steps": split_steps(plan),
             "notes": _plan_notes(plan, answer),
-            "balances": balances(plan) if plan.checks else None,
+            "balances": (on_one_line(BALANCE_HEADER), balance_rows(plan)) if plan.checks else None,
             "references": [self._names.bus(number) for number in answer.reference_buses],
             **self._drawing(self._names.island_of_buses(plan.islands), plan.cut, plan.tripped),
         }
@@ -133,15 +126,19 @@ class ScenarioViews:
     ) -> View:
         """The view of an order that stops a cascade."""
         notes = [
-            remedy_result(remedy),
-            cascade_text.headline(cascade),
-            cascade_text.redispatch_sentence(cascade, answer),
-            cascade_text.without_scheme(answer),
+            *remedy_facts(remedy),
+            *_bus_names(remedy, answer),
+            redispatch_sentence(cascade, answer),
+            cascade_words.why_no_scheme(answer),
         ]
         return {
-            "tab": f"Cascade: scheme {remedy.name}" if remedy.name else "Cascade: the order",
+            "tab": f"Cascade: scheme {remedy.name}"
+            if remedy.name
+            else "Cascade: corrective action",
             "tone": "act",
-            "title": f"To stop the cascade: {cascade_text.call_to_act(cascade, remedy)}",
+            "title": cascade_words.headline(cascade),
+            "lead": [cascade_words.sequence(cascade)],
+            "action": cascade_words.call_to_act(cascade, remedy),
             "alerts": [capital(text) for text in remedy_caveats(remedy)],
             "steps": steps_of(remedy),
             "notes": list(filter(None, notes)),
@@ -158,10 +155,10 @@ class ScenarioViews:
         return {
             "tab": "Cascade: no action",
             "tone": "bad",
-            "title": cascade_text.headline(cascade),
-            "alerts": [] if has_order else [cascade_text.call_to_act(cascade, None)],
-            "steps": [cascade_text.step_phrase(trip) for trip in cascade.trips],
-            "notes": [cascade_text.redispatch_sentence(cascade, answer)],
+            "title": cascade_words.headline(cascade),
+            "alerts": [] if has_order else [cascade_words.call_to_act(cascade, None)],
+            "steps": [cascade_words.step_phrase(trip) for trip in cascade.trips],
+            "notes": [redispatch_sentence(cascade, answer)],
             "overloadTrips": [self._names.branches.index(trip.branch) for trip in cascade.trips],
             **self._drawing(np.where(np.isin(numbers, dark_buses), -1, 0), [], []),
         }
@@ -170,20 +167,19 @@ class ScenarioViews:
         self, place: Place, event: Event, remedy: Remedy | None, answer: AnswerData
     ) -> View:
         """The view of an event with this remedy, or unaided if there is none."""
-        title = event_headline(event, remedy)
         if remedy:
-            if remedy.name:
-                title += f", by scheme {remedy.name}"
             alerts = remedy_caveats(remedy)
             bus_island = island_of_buses(remedy.outcome, self._names)
             drawing = self._drawing(bus_island, remedy.cut, remedy.tripped)
         else:
-            alerts = steady_state_alerts(event, answer) + remarks(event.unaided)
+            alerts = remarks(event.unaided)
             drawing = self._drawing(island_of_buses(event.unaided, self._names), [], [])
         return {
             "tab": _event_tab(event, remedy),
             "tone": event_tone(event, answer),
-            "title": title,
+            "title": event_words.event_headline(event, answer),
+            "lead": [event_words.unaided_fact(event, answer)],
+            "action": event_words.call_to_act(event, remedy),
             "alerts": [capital(text) for text in alerts],
             "steps": steps_of(remedy) if remedy else [],
             "notes": _event_notes(event, remedy, answer),
@@ -236,31 +232,36 @@ def _event_tab(event: Event, remedy: Remedy | None) -> str:
         return fault
     if remedy and remedy.name:
         return f"{fault}: scheme {remedy.name}"
-    return f"{fault}: own remedy"
+    return f"{fault}: without the scheme"
 
 
 def _event_notes(event: Event, remedy: Remedy | None, answer: AnswerData) -> list[str]:
-    """The notes below an event's order: its outcome with the remedy and without."""
-    notes = []
-    if remedy:
-        notes.append(remedy_result(remedy))
-    notes.append(f"Unaided: {outcome_phrase(event.unaided)}")
-    outcomes = {"Unaided": event.unaided, "With the order": remedy.outcome if remedy else None}
+    """The notes below an event's order: what follows it, and what the relays do."""
+    notes = remedy_facts(remedy) + _bus_names(remedy, answer) if remedy else []
+    notes += event_words.further_facts(event, answer)
+    outcomes = {"With no action": event.unaided, "With this": remedy.outcome if remedy else None}
     for title, outcome in outcomes.items():
         if outcome and outcome.trips:
             notes.append(f"{title}, relays trip {trips_phrase(outcome.trips)}")
-    if reason := why_no_scheme(event, answer):
+    if reason := event_words.why_no_scheme(event, answer):
         notes.append(reason)
     return notes
 
 
 def _plan_notes(plan: Plan, answer: AnswerData) -> list[str]:
     """The notes below a plan's order: the machines parted, and advice if no plan is secure."""
-    notes = [f"It {parted_machines(plan)}."] if plan.parted else []
+    notes = [separated_machines(plan)] if plan.parted else []
+    notes += _bus_names(plan, answer)
     if plan is answer.recommended and not plan.secure:
         advice = [f"May help: {item}." for item in answer.would_help]
         return [LEAST_BAD, *notes, *advice]
     return notes
+
+
+def _bus_names(order: Plan | Remedy, answer: AnswerData) -> list[str]:
+    """A note with the names of the buses at which an order switches, if the case has names."""
+    lines = named_buses(order, answer.bus_names)
+    return [" ".join(line.strip() for line in lines)] if lines else []
 
 
 def _trade_off_points(answer: AnswerData) -> list[list[Any]]:

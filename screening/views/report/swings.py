@@ -83,7 +83,7 @@ class Swings:
         frequency_limits = [limits.fmin_hz, *first_relay_hz, limits.fmax_hz]
         cleared_s = event.clearing_s + event.stuck_breaker_s
         return {
-            "title": "With the order" if remedy else "Unaided",
+            "title": "With the corrective action" if remedy else "With no action",
             "time": trace.time_s[kept].round(2).tolist(),
             "fault": cleared_s,
             "acts": cleared_s + remedy.delay_s if remedy else None,

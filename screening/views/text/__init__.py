@@ -1,1 +1,1 @@
-"""Answers, simulations and statistics as text."""
+"""The phrases and tables that piped text shares with the other views. Only add to them."""

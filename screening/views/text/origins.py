@@ -3,11 +3,13 @@
 from dataclasses import replace
 from typing import TypeVar
 
-from screening.results.data import AnswerData, Plan, Remedy
-from screening.results.plain import some
+from screening.results.data import AnswerData, Match, Plan, Remedy
+from screening.results.plain import SOME_MW, some
 from screening.views.common.formatting import alerts, capital, wrap
 
 Response = TypeVar("Response", bound=Plan | Remedy)
+_LEAST_DIVISOR_MW = 1e-9
+"""Keeps a share finite where the load that was asked for is zero."""
 
 
 def state_lines(answer: AnswerData) -> list[str]:
@@ -66,3 +68,29 @@ def with_loads_named(answer: AnswerData) -> AnswerData:
         cascade=cascade
         and replace(cascade, remedy=named(cascade.remedy), scheme=named(cascade.scheme)),
     )
+
+
+def match_lines(match: Match) -> list[str]:
+    """Lines on how far the stored load state and ξ are from those that were asked for."""
+    text = f"Matched load {match.load} for {match.asked_load}: {_load_distance(match)}"
+    if match.xi is not None and match.asked_xi is not None:
+        text += f"; ξ = {match.xi:g} for {match.asked_xi:g}"
+        neither_is_zero = match.xi != 0 and match.asked_xi != 0
+        if neither_is_zero and match.xi != match.asked_xi:
+            text += f": {match.xi / match.asked_xi:.2g} times as much"
+    return wrap(text)
+
+
+def _load_distance(match: Match) -> str:
+    """How the matched load state differs from that asked for: in total, and bus by bus."""
+    offset_mw = match.load_offset_mw
+    if abs(offset_mw) < SOME_MW:
+        distance = "the same total"
+    else:
+        asked_mw = match.load_mw - offset_mw
+        share = abs(offset_mw) / max(abs(asked_mw), _LEAST_DIVISOR_MW)
+        direction = "more" if offset_mw > 0 else "less"
+        distance = f"{abs(offset_mw):,.1f} MW ({share:.1%}) {direction}"
+    if match.bus_rms_mw is not None:
+        distance += f", {match.bus_rms_mw:,.1f} MW RMS apart by bus"
+    return distance

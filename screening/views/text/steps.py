@@ -101,10 +101,10 @@ def steps_of(order: Order | Remedy | SimulationData) -> list[str]:
     return steps
 
 
-def plan_steps(plan: Plan, brief: bool = False) -> list[str]:
+def plan_steps(plan: Plan, brief: bool = False, flow_label: str = "") -> list[str]:
     """A plan's steps, with each opened branch's flow. `brief` shortens the long lists."""
     return _steps(
-        cut=_cut_with_flows(plan, brief),
+        cut=_cut_with_flows(plan, brief, flow_label),
         tripped=plan.tripped,
         set_points=_set_points(plan, brief),
         shedding=_shedding(plan) if plan.checks else [],
@@ -122,12 +122,12 @@ def _steps(
     return [f"{verb} {', '.join(items)}" for verb, items in by_verb.items() if items]
 
 
-def _cut_with_flows(plan: Plan, brief: bool) -> list[str]:
+def _cut_with_flows(plan: Plan, brief: bool, label: str) -> list[str]:
     """Each branch to open, with the MW that it carries."""
     if brief and len(plan.cut) > _MOST_IN_BRIEF:
         return plan.cut
     flows = zip(plan.cut, plan.cut_flows_mw, strict=True)
-    return [unbroken(f"{name} ({abs(mw):,.1f} MW)") for name, mw in flows]
+    return [unbroken(f"{name} ({label}{abs(mw):,.1f} MW)") for name, mw in flows]
 
 
 def _set_points(plan: Plan, brief: bool) -> list[str]:

@@ -1,33 +1,16 @@
-"""Plans as tables: their islands' balances, and how they compare."""
+"""Plans and islands as tables, or as their rows."""
 
 from itertools import groupby
 from string import ascii_uppercase
 from typing import Any
 
-from screening.results.data import Island, Plan
+from screening.results.data import Island, IslandOutcome, Outcome, Plan
 from screening.results.tradeoff import winners
 from screening.views.common.formatting import columns, number, verdict, wrap
 from screening.views.text.steps import mark_texts
 
-_BALANCE_HEADER = (
-    "island",
-    "load MW",
-    "gen MW",
-    "capacity",
-    "surplus",
-    "Hz/s",
-    "shed MW",
-    "voltage pu",
-    "worst loading",
-)
 
-
-def balances(plan: Plan) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
-    """The header and the rows of a table of each island's power balance and limits."""
-    return _BALANCE_HEADER, [_balance_row(k, island) for k, island in enumerate(plan.checks, 1)]
-
-
-def _balance_row(k: int, island: Island) -> tuple[str, ...]:
+def balance_row(k: int, island: Island) -> tuple[str, ...]:
     """The cells of island `k`, with dashes where its power flow has no result."""
     voltages = "-"
     if island.vmin_pu is not None:
@@ -48,24 +31,39 @@ def _balance_row(k: int, island: Island) -> tuple[str, ...]:
     )
 
 
-def side_by_side(plans: list[Plan]) -> list[str]:
-    """A table that compares schemes with the recommended plan, one to a row."""
-    text_header = "", "verdict"
-    number_header = "islands", "opens", "shed MW", "Hz/s", "non-coherency", "machines parted"
-    rows = [
+def island_outcome_rows(islands: list[IslandOutcome]) -> list[tuple[str, ...]]:
+    """The cells of each simulated island: its size, its load and its extremes of frequency."""
+    return [
         (
-            plan.name or "recommended",
-            verdict(plan.secure),
-            str(len(plan.islands)),
-            str(len(plan.cut)),
-            number(plan.load_shed_mw),
-            number(max(abs(island.rocof_hz_s) for island in plan.checks), ".2f"),
-            number(plan.noncoherency, ".4f"),
-            str(len(plan.parted)),
+            str(k),
+            f"{len(island.buses):,}",
+            number(island.load_mw),
+            number(island.nadir_hz, ".3f"),
+            number(island.zenith_hz, ".3f"),
         )
-        for plan in plans
+        for k, island in enumerate(islands, 1)
     ]
-    return columns(text_header + number_header, rows, left=len(text_header))
+
+
+def why_not_judged(island: IslandOutcome, outcome: Outcome) -> str:
+    """What follows the number of an island that is dead or has no load; else empty."""
+    if island.nadir_hz is None and outcome.survives is not None:
+        return " (dead)"
+    return " (no load, so not judged)" if island.load_mw == 0 else ""
+
+
+def side_by_side_row(plan: Plan) -> tuple[str, ...]:
+    """The cells by which a scheme is compared with the recommended plan."""
+    return (
+        plan.name or "recommended",
+        verdict(plan.secure),
+        str(len(plan.islands)),
+        str(len(plan.cut)),
+        number(plan.load_shed_mw),
+        number(max(abs(island.rocof_hz_s) for island in plan.checks), ".2f"),
+        number(plan.noncoherency, ".4f"),
+        str(len(plan.parted)),
+    )
 
 
 def winners_by_xi(plans: list[Plan]) -> list[str]:

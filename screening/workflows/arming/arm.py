@@ -19,6 +19,7 @@ from screening.table.storage import armed
 from screening.table.storage.layout import ARMED_FOLDER
 from screening.views.common.output import CONTINGENCIES, check_output
 from screening.views.export.con import of_schemes, write_con
+from screening.workflows.keywords import with_keywords
 from screening.workflows.session import Session
 from solver.errors import log
 from solver.grid.equipment import Cut
@@ -27,6 +28,7 @@ from solver.results import Status
 _MAX_CANDIDATES = 500
 
 
+@with_keywords(ArmOptions)
 def arm(
     table: str | os.PathLike[str],
     *,

@@ -6,7 +6,7 @@ import pytest
 import typer
 
 import screening
-from screening.cli import commands, process
+from screening.cli import main, process
 from tests.support import run, with_environment
 
 
@@ -20,7 +20,7 @@ def islanding(monkeypatch, capsys, tmp_path):
     def call(command):
         monkeypatch.setattr(sys, "argv", ["islanding", *command.split()])
         with pytest.raises(SystemExit) as stop:
-            process.run(commands.app)
+            process.run(main.app)
         return stop.value.code or 0, *capsys.readouterr()
 
     return call
@@ -186,7 +186,7 @@ def test_a_repeated_list_adds_up(islanding, table39):
 def test_every_flag_that_takes_a_list_may_be_repeated():
     lists = [
         flag
-        for command in typer.main.get_command(commands.app).commands.values()
+        for command in typer.main.get_command(main.app).commands.values()
         for flag in command.params
         if ",..." in (flag.metavar or "") or flag.name in ("ufls", "outage", "method")
     ]

@@ -48,14 +48,15 @@ const minimum = (values) => values.reduce((a, b) => Math.min(a, b));
 /** The greatest of the values. */
 const maximum = (values) => values.reduce((a, b) => Math.max(a, b));
 
-/** Empty an SVG and set its height. Pictures are drawn in pixels, so text is never scaled down. */
+/** Empty an SVG and set its height. Pictures are drawn in pixels, so text keeps its size. */
 function resetPicture(node, height) {
   node.replaceChildren();
   node.setAttribute("height", height);
+  node.setAttribute("viewBox", `0 0 ${node.clientWidth} ${height}`); // So that it fits on paper.
 }
 
 /** Fill a table whose first `textColumns` hold text, and return the rows of its body. */
-function showTable(id, header, rows, textColumns) {
+function showTable(table, header, rows, textColumns) {
   function tableRow(tag, values) {
     const cells = values.map((value, column) => {
       const kind = column < textColumns ? "text" : "";
@@ -65,7 +66,7 @@ function showTable(id, header, rows, textColumns) {
   }
   const head = html("thead", {}, tableRow("th", header));
   const bodyRows = rows.map((row) => tableRow("td", row));
-  byId(id).replaceChildren(head, html("tbody", {}, ...bodyRows));
+  table.replaceChildren(head, html("tbody", {}, ...bodyRows));
   return bodyRows;
 }
 
@@ -85,11 +86,13 @@ function wholeWords(text) {
   return wordsAndSpaces.map((word) => (word === " " ? word : textSpan(word, { class: "whole" })));
 }
 
-/** Show a switching order: its title, numbered steps, alerts and notes. */
-function showOrder(id, title, { alerts = [], steps = [], notes = [] } = {}) {
+/** Show a switching order: what happens without it, its numbered steps, and what follows. */
+function showOrder(id, title, { lead = [], action = "", alerts = [], steps = [], notes = [] } = {}) {
   const items = steps.map((step) => html("li", {}, ...wholeWords(step)));
   byId(id).replaceChildren(
     html("h3", {}, title),
+    ...paragraphs(lead),
+    ...(action ? [html("h3", { class: "action" }, action)] : []),
     html("ol", {}, ...items),
     ...paragraphs(alerts, "alert"),
     ...paragraphs(notes),

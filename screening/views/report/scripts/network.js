@@ -1,10 +1,11 @@
 // The network, coloured by island. A hop is about the length of one branch.
 const network = data.network;
+const BUS_DIGITS = maximum(network.buses.map((bus) => String(bus).length));
 const NO_ISLAND = -1;
 const FIRST_ISLAND_CODE = "1".codePointAt(0);
 
 const NETWORK_PX = {
-  margin: 24,
+  margin: 32,
   uprightBelowWidth: 560,
   mostHeight: 620,
   mostUprightHeight: 760,
@@ -43,11 +44,19 @@ const CUT_STYLE = {
   "stroke-dasharray": "4 2.5",
 };
 const FAULT_STYLE = { fill: "none", stroke: network.outage, "stroke-width": 2.5 };
+const NAME = { fontPx: 9, gapPx: 7 };
+const NAME_HALO = { stroke: "white", "stroke-width": 2.5, "paint-order": "stroke" };
 const STEP = { radiusPx: 8, fontPx: 11 };
 const FAULT_GAP_PX = 4;
 const CROSS_PATH = "M-5-5 5 5M-5 5 5-5";
 const BAR_PATH = "M0-6V6";
 const MARK_WIDTH_PX = 3;
+
+/** Whether buses are labelled by name too. */
+const showsNames = () => Boolean(network.names) && byId("by-name").checked;
+
+/** A bus's number, with its name if it has one. */
+const busName = (bus) => `${network.buses[bus]} ${network.names?.[bus] ?? ""}`.trim();
 
 /** An island's colour, or `detachedColour` for no island. */
 function islandColour(island, detachedColour) {
@@ -63,10 +72,10 @@ function busIslands(view) {
   return [...data.islands[view.islands]].map((code) => code.codePointAt(0) - FIRST_ISLAND_CODE);
 }
 
-/** The buses' places and sizes in pixels. On a narrow screen the long axis runs down the page. */
+/** The buses' places and sizes in pixels. On a narrow screen, all but a map run down the page. */
 function layOut(width) {
   const { margin, mostHop } = NETWORK_PX;
-  const upright = width < NETWORK_PX.uprightBelowWidth;
+  const upright = width < NETWORK_PX.uprightBelowWidth && !network.isMap;
   const orient = ([x, y]) => (upright ? [y, x] : [x, y]);
   const points = network.points.map(orient);
   const across = Math.max(maximum(points.map(([x]) => x)), LEAST_EXTENT_HOPS);
@@ -80,7 +89,7 @@ function layOut(width) {
     height: hop * down + 2 * margin,
     points: points.map(toPixels),
     middles: network.middles.map(orient).map(toPixels),
-    ...busSizes(hop),
+    ...busSizes(hop * network.crowding),
   };
 }
 
@@ -167,10 +176,14 @@ function addBuses(layers, layout, { islands, references }) {
       stroke: BUS_EDGE_COLOUR,
       "stroke-width": isReference ? REFERENCE_EDGE_PX : layout.edgePx,
     };
-    layers.buses.push(svg("rect", shape, tooltip(`bus ${label}`)));
+    layers.buses.push(svg("rect", shape, tooltip(`bus ${busName(bus)}`)));
     if (layout.labelled) {
       const text = { x, y, "font-size": layout.font, fill: inkOn(colour), ...CENTRED };
       layers.labels.push(svg("text", text, label));
+    }
+    if (layout.labelled && showsNames()) {
+      const below = { class: "name", x, y: y + radius + NAME.gapPx, "font-size": NAME.fontPx };
+      layers.labels.push(svg("text", { ...below, ...CENTRED, ...NAME_HALO }, network.names[bus]));
     }
   });
 }
@@ -238,10 +251,10 @@ function networkKey(view, scenario) {
   });
   const add = (text, ink = "inherit") => entries.push(textSpan(text, { style: `color:${ink}` }));
   add("□ machine");
-  if (view?.references) add("heavy border: reference");
-  if (cut.length) add("╍ open");
-  if (tripped.length) add("✕ trip");
-  if (branchesOut.length || unitsOut.length) add("✕ outage", network.outage);
+  if (view?.references) add("heavy border: the island's reference machine");
+  if (cut.length) add("╍ branch to open");
+  if (tripped.length) add("✕ unit to trip");
+  if (branchesOut.length || unitsOut.length) add("✕ contingency", network.outage);
   if (view?.overloadTrips?.length) add("● trips on overload, in this order", network.outage);
   if (fault !== null) add("◯ fault", network.outage);
   if (view && islands.includes(NO_ISLAND)) add("white: no supply");

@@ -2,21 +2,32 @@
 
 // With more load states than this, the overview takes the page's whole width.
 const MOST_LOADS_BESIDE_SCENARIO = 4;
-const WORST_TEXT_COLUMNS = 3;
+const ASSUMPTIONS_AT_FIRST = 5;
 const METHOD_TEXT_COLUMNS = 2;
 const METHOD_HEADER = [
   "method",
   "ξ",
-  "J",
+  "objective J",
   "imbalance, MW",
   "non-coherency",
-  "opens",
+  "branches opened",
   "secure",
-  "shed, MW",
+  "load shed, MW",
 ];
 
-/** The entries of the legend of verdicts. */
-const verdictKey = () => data.key.map(([tone, text]) => textSpan(text, { class: tone }));
+/** A list with bullets. */
+const bullets = (texts) => html("ul", {}, ...texts.map((text) => html("li", {}, text)));
+
+/** Show what was studied, found and assumed. Further assumptions are folded away. */
+function showOpening() {
+  const [studied, found, [title, assumptions]] = data.opening;
+  byId("studied").append(html("h2", {}, studied[0]), html("p", {}, studied[1].join(" ")));
+  byId("found").append(html("h2", {}, found[0]), bullets(found[1]));
+  byId("assumed").append(html("h2", {}, title), bullets(assumptions.slice(0, ASSUMPTIONS_AT_FIRST)));
+  const rest = assumptions.slice(ASSUMPTIONS_AT_FIRST);
+  const summary = html("summary", {}, `${rest.length} more, on the input data and the models`);
+  if (rest.length) byId("assumed").append(html("details", {}, summary, bullets(rest)));
+}
 
 /** A card with how many scenarios or events have one verdict. */
 function countCard({ amount, text, tone, remark }) {
@@ -25,18 +36,17 @@ function countCard({ amount, text, tone, remark }) {
   return html("p", { class: amount ? tone : "neutral" }, figure, ` ${text}`, smallPrint);
 }
 
-/** Show the counts of verdicts, and the notes on the whole table. */
+/** Show the counts of verdicts. */
 function showSummary() {
   for (const { title, lines } of data.summary) {
     const cards = html("div", { class: "counts" }, ...lines.map(countCard));
     byId("summary").append(html("div", {}, html("h2", {}, title), cards));
   }
-  byId("notes").append(...data.notes.map((note) => html("li", {}, note)));
 }
 
-/** Words for how many of the outages, or of the load states, are shown. */
-function shownOf(shown, all, noun) {
-  if (shown < all) return `only the worst ${number(shown)} of ${number(all)} ${noun}s`;
+/** Words for how many of the contingencies, or of the load levels, are shown. */
+function shownOf(shown, all, noun, nouns) {
+  if (shown < all) return `only the worst ${number(shown)} of ${number(all)} ${nouns}`;
   return `every ${noun}`;
 }
 
@@ -44,10 +54,10 @@ function shownOf(shown, all, noun) {
 function overviewScope() {
   const [allLoads, allOutages] = data.shape;
   if (data.loads.length === allLoads && data.outages.length === allOutages) {
-    return "Every scenario, worst outage first. Choose one.";
+    return "Every scenario, the worst contingency first. Choose a cell to see its case.";
   }
-  const outages = shownOf(data.outages.length, allOutages, "outage");
-  const loads = shownOf(data.loads.length, allLoads, "load state");
+  const outages = shownOf(data.outages.length, allOutages, "contingency", "contingencies");
+  const loads = shownOf(data.loads.length, allLoads, "load level", "load levels");
   return `Showing ${outages}, at ${loads}. Query the table for the rest.`;
 }
 
@@ -72,17 +82,14 @@ function overviewRow(outage) {
   return html("tr", {}, html("th", {}, name), ...cells);
 }
 
-/** Show the table of outages by load state, with its legend and its filter. */
+/** Show the table of outages by load state, with its filter. */
 function showOverview() {
-  byId("scope").textContent = `${overviewScope()} Cells show ${data.subject}.`;
-  byId("key").append(...verdictKey());
-  const anyCollapses = Object.values(data.scenarios).some(({ cell }) => cell.includes("↯"));
-  if (anyCollapses) byId("key").append(textSpan("↯ collapse"));
+  byId("scope").textContent = `${overviewScope()} ${data.subject}`;
   const hasManyLoads = data.loads.length > MOST_LOADS_BESIDE_SCENARIO;
   document.querySelector("main").classList.toggle("many-loads", hasManyLoads);
 
-  const loadNames = data.loads.map(([, name]) => name);
-  const header = ["outage", ...loadNames].map((name) => html("th", {}, name));
+  const loadNames = data.loads.map(([, name]) => `load ${name}`);
+  const header = ["contingency", ...loadNames].map((name) => html("th", {}, name));
   const rows = data.outages.map(overviewRow);
   byId("overview").append(html("thead", {}, html("tr", {}, ...header)), html("tbody", {}, ...rows));
   byId("filter").oninput = ({ target }) => {
@@ -97,47 +104,10 @@ function showTimeline() {
   const states = number(data.shape[0]);
   const grouping = size > 1 ? `, ${size} to a bar` : "";
   byId("timeline-section").hidden = false;
-  byId("timeline-key").append(...verdictKey());
+  const key = Object.entries(data.tones).map(([tone, name]) => textSpan(name, { class: tone }));
+  byId("timeline-key").append(...key);
   byId("timeline-scope").textContent =
-    `All ${states} load states${grouping}. Choose a bar for its worst scenario.`;
-}
-
-/** A bar of how much the first so many schemes cover. */
-function coverageBar({ schemes, covered, coverable }) {
-  const name = textSpan(schemes > 1 ? `${schemes} schemes` : `${schemes} scheme`);
-  const filled = html("div", { class: "act", style: `width:${(100 * covered) / coverable}%` });
-  const track = html("div", { class: "track fine" }, filled);
-  const count = textSpan(`${number(covered)} of ${number(coverable)}`);
-  return html("div", { class: "bar" }, name, track, count);
-}
-
-/** Show what the armed schemes cover, and what nothing does. */
-function showCoverage() {
-  const { coverage, criterion, bars, uncovered } = data.schemes;
-  const [headline, ...details] = coverage;
-  byId("schemes-section").hidden = false;
-  byId("coverage").append(
-    html("h3", {}, headline),
-    ...paragraphs(details),
-    ...paragraphs([criterion], "hint"),
-  );
-  for (const bar of bars) {
-    if (bar.schemes === 1) byId("bars").append(html("h3", {}, `Of the ${bar.kind}`));
-    byId("bars").append(coverageBar(bar));
-  }
-  byId("uncovered").hidden = !uncovered.length;
-  byId("uncovered").append(...paragraphs(uncovered));
-}
-
-/** Show the table of the worst scenarios. A click on a row goes to its scenario. */
-function showWorst() {
-  const { header, keys } = data.worst;
-  byId("worst").parentElement.hidden = !keys.length;
-  const cells = keys.map((key) => data.scenarios[key].row);
-  const rows = showTable("worst", header, cells, WORST_TEXT_COLUMNS);
-  rows.forEach((row, i) => {
-    row.onclick = () => goToScenario(keys[i]);
-  });
+    `All ${states} load levels${grouping}. Choose a bar for its worst scenario.`;
 }
 
 /** ξ as text: empty for the recommendation, which has none. */
@@ -162,7 +132,7 @@ function methodRow(means) {
 
 /** Show the table that compares the methods, and the legend of their symbols. */
 function showMethods() {
-  showTable("methods", METHOD_HEADER, data.methods.map(methodRow), METHOD_TEXT_COLUMNS);
+  showTable(byId("methods"), METHOD_HEADER, data.methods.map(methodRow), METHOD_TEXT_COLUMNS);
   for (const method of new Set(data.methods.map((means) => means.method))) {
     byId("method-key").append(textSpan(`${METHOD_SYMBOLS[method]} ${method}`));
   }
@@ -196,13 +166,20 @@ function redrawIfResized() {
   requestAnimationFrame(draw);
 }
 
+showOpening();
 showSummary();
 showOverview();
 if (data.timeline) showTimeline();
 if (data.schemes) showCoverage();
-showWorst();
+startCases();
 showMethods();
 draw();
+followLink();
+window.onhashchange = followLink;
+window.onbeforeprint = () => document.querySelector("#assumed details")?.setAttribute("open", "");
+byId("print").onclick = () => print();
+byId("name-switch").hidden = !network.names;
+byId("by-name").onchange = draw;
 byId("comparison").ontoggle = draw;
 let drawnAt = document.body.clientWidth;
 new ResizeObserver(redrawIfResized).observe(document.body);

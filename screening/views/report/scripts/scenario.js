@@ -1,11 +1,11 @@
-// The chosen scenario, and the chosen scheme.
+// The chosen scenario, and the address that links to it.
 const chosen = {
-  key: data.worst.keys[0] ?? Object.keys(data.scenarios)[0],
+  key: data.cases.keys[0] ?? Object.keys(data.scenarios)[0],
   view: 0,
   scheme: 0,
 };
 const TRACE_KEY =
-  "Colours are islands. Grey: the fault. Dotted: the order. " +
+  "Colours are islands. Grey: the fault. Dotted: the action. " +
   "Dashed: a limit, or the first relay. Angles are of the machines that move most.";
 
 /** A scenario's key in `data.scenarios`, from the positions of its load state and outage. */
@@ -15,7 +15,31 @@ const scenarioKey = (load, outage) => `${load},${outage}`;
 function chooseScenario(key, view = 0) {
   chosen.key = key;
   chosen.view = view;
+  byId("link-note").hidden = true;
   showScenario();
+  history.replaceState(null, "", linkToChosen());
+}
+
+/** The end of the address that names the chosen scenario and view. */
+function linkToChosen() {
+  const { outage, load } = data.scenarios[chosen.key];
+  const view = chosen.view ? { view: chosen.view } : {};
+  return `#${new URLSearchParams({ outage, load, ...view })}`;
+}
+
+/** Go to the scenario that the address names, if it names one. */
+function followLink() {
+  const asked = new URLSearchParams(location.hash.slice(1));
+  if (!asked.has("outage")) return;
+  const isAsked = ([, { outage, load }]) =>
+    outage === asked.get("outage") && load === (asked.get("load") ?? load);
+  const [key, scenario] = Object.entries(data.scenarios).find(isAsked) ?? [];
+  if (key) {
+    const view = Number(asked.get("view"));
+    chooseScenario(key, scenario.views[view] ? view : 0);
+  }
+  byId("link-note").hidden = Boolean(key);
+  byId("scenario-section").scrollIntoView();
 }
 
 /** Show a scenario, and scroll to it. */
@@ -32,7 +56,7 @@ function showScenario() {
     button.setAttribute("aria-pressed", button.dataset.key === chosen.key);
   }
   showScenarioHeading(scenario);
-  const titleIfNoView = scenario.pending ? "Not solved yet" : "No plan";
+  const titleIfNoView = scenario.pending ? "Not solved yet" : "No split could be planned";
   showOrder("order", view?.title ?? titleIfNoView, view);
   drawNetwork(byId("network"), view, scenario);
   byId("network-key").replaceChildren(...networkKey(view, scenario));
@@ -42,10 +66,12 @@ function showScenario() {
 }
 
 /** Show a scenario's name, its alerts and notes, and tabs if it has several views. */
-function showScenarioHeading({ outage, load, alerts, notes, warnings, views }) {
-  byId("chosen").textContent = `${outage} at load ${load}`;
+function showScenarioHeading({ title, alerts, advice, notes, warnings, views }) {
+  byId("chosen").textContent = title;
+  byId("link").href = linkToChosen();
   byId("about").replaceChildren(
     ...paragraphs(alerts, "alert"),
+    ...paragraphs(advice),
     ...paragraphs([...notes, ...warnings], "hint"),
   );
   const tabs = views.length > 1 ? views.map(({ tab, tone }) => [tab, tone]) : [];
@@ -55,7 +81,7 @@ function showScenarioHeading({ outage, load, alerts, notes, warnings, views }) {
 /** Show the table of the islands' balances, or hide it if there are none. */
 function showBalances(balances) {
   const [header, rows] = balances ?? [[], []];
-  showTable("balances", header, rows, 1);
+  showTable(byId("balances"), header, rows, 1);
   byId("balances").hidden = !balances;
 }
 
@@ -69,16 +95,4 @@ function showTraces({ traces = [], untraced = "" } = {}) {
   byId("trace-key").textContent = traces.length ? TRACE_KEY : untraced;
   // A chart has a width only once it is in the page.
   traces.forEach((run, i) => drawTraces(charts[i], run));
-}
-
-/** Show the armed scheme at this position, if there is one. */
-function showScheme(position = chosen.scheme) {
-  chosen.scheme = position;
-  const schemes = data.schemes?.list ?? [];
-  const scheme = schemes[position];
-  if (!scheme) return;
-  const tabs = schemes.map(({ name }) => [name, "fine"]);
-  showTabs("schemes", tabs, position, showScheme);
-  showOrder("scheme", `Scheme ${scheme.name}`, scheme);
-  drawNetwork(byId("scheme-network"), scheme);
 }

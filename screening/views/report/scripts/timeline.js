@@ -12,7 +12,7 @@ const TIMELINE_PX = {
 // Each panel's edges in pixels, and about how many intervals its axis has.
 const DEMAND_PANEL = { title: "Demand, MW", top: 22, bottom: 100, intervals: 3 };
 const VERDICT_PANEL = {
-  title: "Outages by verdict",
+  title: "Contingencies by result",
   top: 134,
   bottom: 240,
   intervals: 2,

@@ -1,4 +1,4 @@
-"""A table's verdicts in words, for `screen`, `status` and the report.
+"""A table's verdicts in words, for `screen` and `status`.
 
 Throughout, `state` is what `status --json` prints.
 """
@@ -30,7 +30,7 @@ class Line(NamedTuple):
     amount: int
     text: str
     tone: str
-    """How the report colours it."""
+    """Whether it is `fine` or `bad`, or something between."""
     remark: str = ""
 
 

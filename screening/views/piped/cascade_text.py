@@ -2,32 +2,28 @@
 
 from screening.results.data import OWN_CUT, AnswerData, Cascade, OverloadTrip, Remedy
 from screening.results.order import leading_cascade_remedy, spreading
-from screening.results.plain import SOME_MW
 from screening.views.common.formatting import count, unbroken, wrap
-from screening.views.text.event_text import remedy_lines
+from screening.views.piped.event_text import remedy_lines
+from screening.views.text.caveats import has_time, redispatch_sentence, some_load
 from screening.views.text.origins import origin_lines
 from screening.views.text.steps import scheme_title, steps_of
 from solver.cascade.results import HORIZON_S
 
 NO_CASCADE = f"No cascade: no overload trips a branch within {HORIZON_S:g} s."
-_MOST_TRIPS_IN_BRIEF = 6
 
 
 def headline(cascade: Cascade) -> str:
     """What happens with no action, in one sentence."""
-    lost = _load(cascade.load_lost_mw)
+    lost = some_load(cascade.load_lost_mw)
     if not cascade.trips:
         return f"COLLAPSE: the power flow has no solution, and {lost} is lost"
     trips = count(len(cascade.trips), "branch trips", "branches trip")
     return f"CASCADE: with no action {trips}, and {lost} is lost"
 
 
-def sequence(cascade: Cascade, brief: bool = False) -> str:
+def sequence(cascade: Cascade) -> str:
     """The trips in order of time, each with its loading; empty if there are none."""
-    shown = cascade.trips[:_MOST_TRIPS_IN_BRIEF] if brief else cascade.trips
-    text = ", ".join(map(trip_phrase, shown))
-    if len(shown) < len(cascade.trips):
-        text += f" and {len(cascade.trips) - len(shown)} more"
+    text = ", ".join(map(trip_phrase, cascade.trips))
     if text and cascade.collapses:
         text += "; voltage collapse"
     return text
@@ -38,40 +34,13 @@ def trip_phrase(trip: OverloadTrip) -> str:
     return unbroken(f"{trip.branch} at {trip.time_s:.1f} s ({trip.loading_pct:.0f}%)")
 
 
-def step_phrase(trip: OverloadTrip) -> str:
-    """One trip, with the load that is lost by then."""
-    return f"{trip_phrase(trip)}: {_load(trip.load_lost_mw)} lost"
-
-
 def call_to_act(cascade: Cascade, remedy: Remedy | None) -> str:
     """The deadline of an order, or that there is none."""
     if remedy is None and cascade.verdict == "no_remedy":
         return f"NO REMEDY FOUND: {cascade.why_no_remedy}"
     if remedy is None:
         return "REMEDY UNKNOWN"
-    is_neighbours = cascade.from_neighbour and remedy.load == cascade.from_neighbour.load
-    has_time = remedy.latest_s > remedy.delay_s if is_neighbours else cascade.time_to_act_s
-    return f"ACT WITHIN {remedy.latest_s:.2f} s" if has_time else "ACT AT ONCE"
-
-
-def redispatch_sentence(cascade: Cascade, answer: AnswerData) -> str:
-    """What redispatch alone would lose, and whether the units can ramp in time."""
-    redispatch = cascade.redispatch
-    if redispatch is None and "opf_undecided" in answer.flags:
-        return "The OPF was not decided, so redispatch alone may do instead, or may not"
-    if redispatch is None:
-        return "The OPF found no redispatch that would do instead"
-    ramp = f"{redispatch.ramp_s:,.0f} s at an assumed {redispatch.ramp_pct_per_min:g}% a minute"
-    lost = _load(redispatch.load_lost_mw)
-    if redispatch.survives_swings is False:
-        return "Redispatch alone will not do: with no action the grid fails in its first swings"
-    if redispatch.survives_swings is None:
-        return f"Redispatch alone would lose {lost}, if the grid survives its swings; {ramp}"
-    if (redispatch.relay_shed_mw or 0) >= SOME_MW:
-        lost += f" (the relays shed {_load(redispatch.relay_shed_mw or 0)} first)"
-    if redispatch.in_time:
-        return f"REDISPATCH ALONE IS IN TIME: it would lose {lost}, and take {ramp}"
-    return f"Redispatch alone would lose {lost}, but is too slow: {ramp}"
+    return f"ACT WITHIN {remedy.latest_s:.2f} s" if has_time(cascade, remedy) else "ACT AT ONCE"
 
 
 def without_scheme(answer: AnswerData) -> str:
@@ -84,9 +53,9 @@ def without_scheme(answer: AnswerData) -> str:
     return "No armed scheme covers it" if answer.armed and not needs_no_split else ""
 
 
-def unaided_lines(cascade: Cascade, brief: bool = False) -> list[str]:
+def unaided_lines(cascade: Cascade) -> list[str]:
     """The headline and the trips."""
-    return wrap(headline(cascade)) + wrap(sequence(cascade, brief), "  ", "")
+    return wrap(headline(cascade)) + wrap(sequence(cascade), "  ", "")
 
 
 def order_lines(answer: AnswerData, bus_names: dict[int, str]) -> list[str]:
@@ -116,8 +85,3 @@ def own_remedy_lines(answer: AnswerData, bus_names: dict[int, str]) -> list[str]
         return []
     title = f"Its own remedy: {call_to_act(cascade, cascade.remedy)}"
     return [title, *remedy_lines(cascade.remedy, bus_names)]
-
-
-def _load(mw: float) -> str:
-    """An amount of load, as `no load` or `12.5 MW`."""
-    return f"{mw:,.1f} MW" if mw >= SOME_MW else "no load"

@@ -13,7 +13,7 @@ from screening.views.common.formatting import (
     share,
     wrap,
 )
-from screening.views.text.outcome import fault_of
+from screening.views.text.caveats import fault_of
 
 _MAX_UNCOVERED_NAMED = 12
 _TITLE_OF_KIND = {"event": "In time", "cascade": "Against overloads"}

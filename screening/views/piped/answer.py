@@ -1,21 +1,21 @@
 """An answer in full: its switching orders, and every plan."""
 
-from screening.results.data import AnswerData, Match, Plan
+from screening.results.data import AnswerData, Plan
 from screening.results.order import leading_plan, leading_remedy, own_plan, spreading
-from screening.results.plain import SOME_MW, some
+from screening.results.plain import some
 from screening.views.common.formatting import (
     alerts,
     as_words,
     bus_list,
-    columns,
     indented,
     paragraphs,
     verdict,
     wrap,
 )
-from screening.views.text import cascade_text
-from screening.views.text.event_text import event_headline, event_sections, remedy_lines
-from screening.views.text.origins import origin_lines, state_lines, where_unchecked
+from screening.views.piped import cascade_text
+from screening.views.piped.event_text import event_headline, event_sections, remedy_lines
+from screening.views.piped.plan_tables import balances, side_by_side
+from screening.views.text.origins import match_lines, origin_lines, state_lines, where_unchecked
 from screening.views.text.steps import (
     LEAST_BAD,
     NOT_COVERED,
@@ -30,11 +30,8 @@ from screening.views.text.steps import (
     scenario_title,
     steps_of,
 )
-from screening.views.text.tables import balances, method_comparison, side_by_side, winners_by_xi
+from screening.views.text.tables import method_comparison, winners_by_xi
 from solver.security.results import LOADING_TOLERANCE_PCT, VOLTAGE_TOLERANCE_PU
-
-_LEAST_DIVISOR_MW = 1e-9
-"""Keeps a share finite where the load that was asked for is zero."""
 
 
 def switching_order(answer: AnswerData) -> str:
@@ -163,32 +160,6 @@ def _coherency(answer: AnswerData) -> list[str]:
     ]
 
 
-def match_lines(match: Match) -> list[str]:
-    """Lines on how far the stored load state and ξ are from those that were asked for."""
-    text = f"Matched load {match.load} for {match.asked_load}: {_load_distance(match)}"
-    if match.xi is not None and match.asked_xi is not None:
-        text += f"; ξ = {match.xi:g} for {match.asked_xi:g}"
-        neither_is_zero = match.xi != 0 and match.asked_xi != 0
-        if neither_is_zero and match.xi != match.asked_xi:
-            text += f": {match.xi / match.asked_xi:.2g} times as much"
-    return wrap(text)
-
-
-def _load_distance(match: Match) -> str:
-    """How the matched load state differs from that asked for: in total, and bus by bus."""
-    offset_mw = match.load_offset_mw
-    if abs(offset_mw) < SOME_MW:
-        distance = "the same total"
-    else:
-        asked_mw = match.load_mw - offset_mw
-        share = abs(offset_mw) / max(abs(asked_mw), _LEAST_DIVISOR_MW)
-        direction = "more" if offset_mw > 0 else "less"
-        distance = f"{abs(offset_mw):,.1f} MW ({share:.1%}) {direction}"
-    if match.bus_rms_mw is not None:
-        distance += f", {match.bus_rms_mw:,.1f} MW RMS apart by bus"
-    return distance
-
-
 def _plan_in_full(plan: Plan, bus_names: dict[int, str]) -> list[str]:
     """A plan's verdict, its steps, and its islands' balances and buses."""
     title = plan_title(plan)
@@ -199,7 +170,7 @@ def _plan_in_full(plan: Plan, bus_names: dict[int, str]) -> list[str]:
     lines += numbered(plan_steps(plan))
     lines += named_buses(plan, bus_names)
     if plan.checks:
-        lines += ["", *indented(columns(*balances(plan)))]
+        lines += ["", *indented(balances(plan))]
     return [*lines, "", *_island_lines(plan)]
 
 

@@ -3,13 +3,16 @@
 from screening.results.arming_list import Record, disturbances
 from screening.results.data import Order
 from screening.results.plain import some
-from screening.views.common.formatting import columns, count, indented, number, paragraphs, wrap
+from screening.views.common.formatting import count, number, paragraphs, wrap
+from screening.views.terminal.listings import with_remarks
 from screening.views.text.steps import steps_of
+from screening.views.wording.event_words import NONE_FOUND
+from screening.views.wording.reasons import with_units
 
 _COUNTED = {
-    "no_split_needed": "need no action",
-    "remedied": "have an order to arm",
-    "no_remedy": "need action, with NO REMEDY FOUND",
+    "no_split_needed": "need no corrective action",
+    "remedied": "have a corrective action to arm",
+    "no_remedy": "need a corrective action, and NONE WAS FOUND",
     "unknown": "are UNKNOWN",
     "error": "ended in an ERROR",
     "already_out": "are out of service already",
@@ -19,7 +22,7 @@ _FOUND = {
     "scheme": "from armed schemes",
     "searched": "searched for afresh",
 }
-_WITHOUT_ORDER = {"no_remedy": "NO REMEDY FOUND", "unknown": "UNKNOWN", "error": "ERROR"}
+_WITHOUT_ORDER = {"no_remedy": NONE_FOUND, "unknown": "UNKNOWN", "error": "ERROR"}
 _NEEDS_NOTHING = ("no_split_needed", "already_out")
 
 
@@ -37,7 +40,7 @@ def _heading(found: Record) -> list[str]:
     nearest = " and ".join(snapshot["nearest_loads"])
     lines = wrap(
         f"{found['table']} at {snapshot['name']}: {snapshot['load_mw']:,.1f} MW of load, "
-        f"nearest to load {nearest}"
+        f"nearest to load level {nearest}"
     )
     if snapshot["switched"]:
         lines += wrap(f"Switched since the table's case: {some(snapshot['switched'])}", "  ")
@@ -53,12 +56,12 @@ def _counts(found: Record) -> list[str]:
         f"{found['found'][key]:,} {how}" for key, how in _FOUND.items() if key in found["found"]
     ]
     if origins:
-        lines += wrap(f"Orders, each simulated at the snapshot: {', '.join(origins)}")
+        lines += wrap(f"Actions, each simulated at the snapshot: {', '.join(origins)}")
     return lines
 
 
 def _orders(needy: list[Record]) -> list[str]:
-    """A table of what to arm, the most urgent first. An order's steps follow its row."""
+    """A table of what to arm, the most urgent first. An order's steps stand under its row."""
     if not needy:
         return []
     rows = [
@@ -71,11 +74,9 @@ def _orders(needy: list[Record]) -> list[str]:
         )
         for each in needy
     ]
-    header, *lines = columns(
-        ("outage", "fault bus", "cleared, s", "act within, s", "lost MW"), rows
-    )
-    with_orders = [f"{line}  {_order(each)}" for line, each in zip(lines, needy, strict=True)]
-    return indented([f"{header}  order", *with_orders])
+    header = "contingency", "fault\nbus", "cleared in\ns", "act within\ns", "load lost\nMW"
+    table = with_remarks(header, rows, [*map(_order, needy)], left=1)
+    return ["The arming list, most urgent first", *table]
 
 
 def _order(disturbance: Record) -> str:
@@ -83,12 +84,13 @@ def _order(disturbance: Record) -> str:
     if not disturbance["order"]:
         return f"{_WITHOUT_ORDER[disturbance['verdict']]} {disturbance['message']}".strip()
     order = Order(**disturbance["order"])
+    broken = "; ".join(map(with_units, disturbance.get("reasons", [])))
     caveats = {
         f"scheme {order.name}": order.name,
-        "marginal": disturbance.get("marginal"),
-        "NO MARGIN": disturbance.get("holds_margin") is False,
-        "NOT SECURE": order.secure is False,
+        "only as a precaution": disturbance.get("marginal"),
+        "WITHOUT THE CLEARING MARGIN": disturbance.get("holds_margin") is False,
+        f"NOT SECURE afterwards: {broken}": order.secure is False,
     }
     said = ", ".join(text for text, applies in caveats.items() if applies)
-    steps = "; ".join(steps_of(order)).replace("\N{NO-BREAK SPACE}", " ")
+    steps = "; ".join(steps_of(order))
     return f"{steps} ({said})" if said else steps

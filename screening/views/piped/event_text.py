@@ -1,11 +1,12 @@
 """A scenario's events, as text: what the operator must do, and by when."""
 
-from screening.results.data import AnswerData, CascadeRemedy, Event, Outcome, Remedy
+from screening.results.data import AnswerData, Event, Outcome, Remedy
 from screening.results.order import worst_first
 from screening.results.plain import SOME_MW
 from screening.views.common.formatting import alerts, as_words, capital, indented, wrap
+from screening.views.piped.simulation import figures, outcome_phrase
+from screening.views.text.caveats import event_fault, margin_lines, remarks, remedy_caveats
 from screening.views.text.origins import origin_lines, where_checked
-from screening.views.text.outcome import event_fault, figures, outcome_phrase, remarks
 from screening.views.text.relay_text import near_miss_lines, trip_lines
 from screening.views.text.steps import (
     breaks_a_constraint,
@@ -22,8 +23,6 @@ VERDICTS = {
     "unknown": "UNKNOWN",
 }
 _UNDER_OUTCOME = " " * 4
-_MORE_MW = 1.0
-"""A later order is said to lose more load if it loses this much more."""
 NO_EVENT = "No fault and no outage: no split needed."
 
 
@@ -50,17 +49,6 @@ def margin_alerts(event: Event) -> list[str]:
     if not event.marginal:
         return []
     return ["MARGINAL: it survives, but not if the fault is cleared later by the margin"]
-
-
-def margin_lines(remedy: Remedy) -> list[str]:
-    """A line on the margins with which a remedy holds; none if it has none."""
-    margins = []
-    if remedy.holds_margin:
-        margins.append(f"the fault cleared {remedy.clearing_margin_s:.3f} s late")
-    if remedy.deadline_margin_s:
-        margins.append(f"the order {remedy.deadline_margin_s:.2f} s past its deadline")
-    text = f"Margin{where_checked(remedy)}: it works with {' and '.join(margins)}"
-    return wrap(text, "  ") if margins else []
 
 
 def steady_state_alerts(event: Event, answer: AnswerData) -> list[str]:
@@ -95,26 +83,6 @@ def remedy_result(remedy: Remedy) -> str:
     if remedy.secure:
         return f"{result}; secure{where_checked(remedy)}"
     return f"{result}; NOT SECURE{where_checked(remedy)} ({as_words(remedy.violations)})"
-
-
-def remedy_caveats(remedy: Remedy) -> list[str]:
-    """What the operator must know before relying on a remedy."""
-    texts = []
-    if remedy.holds_margin is False:
-        late = f"{remedy.clearing_margin_s:.3f} s late"
-        texts.append(f"NO MARGIN: no order was found that works with the fault cleared {late}")
-    if remedy.earliest_s:
-        start = "the outage" if isinstance(remedy, CascadeRemedy) else "clearing"
-        texts.append(f"not sooner than {remedy.earliest_s:.2f} s after {start}")
-    if (
-        isinstance(remedy, CascadeRemedy)
-        and remedy.lost_if_late_mw >= remedy.load_lost_mw + _MORE_MW
-    ):
-        texts.append(f"done later, it loses up to {remedy.lost_if_late_mw:,.1f} MW")
-    more_mw = remedy.further_shed_mw or 0
-    if more_mw >= SOME_MW:
-        texts.append(f"its steady state needs {more_mw:,.1f} MW more shed")
-    return texts + remarks(remedy.outcome)
 
 
 def remedy_lines(remedy: Remedy, bus_names: dict[int, str]) -> list[str]:

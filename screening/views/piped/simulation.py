@@ -1,6 +1,6 @@
 """The outcome of a simulation, as text."""
 
-from screening.results.data import Event, IslandOutcome, Outcome, SimulationData
+from screening.results.data import IslandOutcome, Outcome, SimulationData
 from screening.results.plain import SOME_MW
 from screening.views.common.formatting import (
     alerts,
@@ -8,33 +8,18 @@ from screening.views.common.formatting import (
     capital,
     columns,
     indented,
-    number,
     paragraphs,
     wrap,
 )
-from screening.views.text.relay_text import cascade_phrase, near_miss_lines, trip_table
+from screening.views.text.caveats import action_time, event_fault, remarks
+from screening.views.text.relay_text import near_miss_lines, trip_table
 from screening.views.text.steps import numbered, steps_of
+from screening.views.text.tables import island_outcome_rows, why_not_judged
 
 
 def survival(survives: bool | None) -> str:
     """The words for whether a grid survives. None means that the simulation could not finish."""
     return {True: "survives", False: "DOES NOT SURVIVE", None: "UNKNOWN"}[survives]
-
-
-def fault_of(bus: int | None, clearing_s: float) -> str:
-    """A fault's bus and clearing time in words, or `no fault` if there is no bus."""
-    return "no fault" if bus is None else f"fault at bus {bus}, cleared in {clearing_s:g} s"
-
-
-def event_fault(event: Event | SimulationData) -> str:
-    """An event's fault in words, with its impedance and any stuck breaker."""
-    text = fault_of(event.fault_bus, event.clearing_s)
-    if event.fault_r_pu or event.fault_x_pu:
-        impedance = f"{event.fault_r_pu:g} + j{event.fault_x_pu:g}".removeprefix("0 + ")
-        text = text.replace(",", f" through {impedance} pu,")
-    if event.stuck_breaker_s:
-        text += f" and {event.stuck_breaker_s:g} s more for a stuck breaker"
-    return text
 
 
 def figures(outcome: Outcome) -> str:
@@ -58,27 +43,10 @@ def outcome_phrase(outcome: Outcome) -> str:
     return "; ".join(reasons)
 
 
-def remarks(outcome: Outcome) -> list[str]:
-    """The caveats that a reader must know of an outcome that survives."""
-    texts = []
-    if outcome.survives and outcome.slipped_s is not None:
-        texts.append(f"a machine is out of step from {outcome.slipped_s:.2f} s, until it is parted")
-    if outcome.unsettled:
-        texts.append("the frequency is still on its way to a limit; try a longer --duration")
-    if outcome.cascade:
-        texts.append(cascade_phrase(outcome.cascade))
-    return texts
-
-
 def heading(data: SimulationData) -> str:
     """One line that names the case, the load, the fault and the outage."""
     outage = "no outage" if data.outage == "intact" else f"outage {data.outage}"
     return f"{data.case}, load {data.load}: {event_fault(data)}, {outage}"
-
-
-def action_time(data: SimulationData) -> str:
-    """When the actions are taken, counted from the start of the fault, as `At 0.35 s`."""
-    return f"At {data.clearing_s + data.stuck_breaker_s + data.delay_s:.4g} s"
 
 
 def simulation(data: SimulationData) -> str:
@@ -115,17 +83,8 @@ def _verdict_lines(data: SimulationData) -> list[str]:
 
 def _island_table(islands: list[IslandOutcome]) -> list[str]:
     """A table of each island's size, load and extremes of frequency."""
-    rows = [
-        (
-            str(k),
-            f"{len(island.buses):,}",
-            number(island.load_mw),
-            number(island.nadir_hz, ".3f"),
-            number(island.zenith_hz, ".3f"),
-        )
-        for k, island in enumerate(islands, 1)
-    ]
-    return indented(columns(("island", "buses", "load MW", "nadir Hz", "zenith Hz"), rows))
+    header = "island", "buses", "load MW", "nadir Hz", "zenith Hz"
+    return indented(columns(header, island_outcome_rows(islands)))
 
 
 def _island_buses(data: SimulationData) -> list[str]:
@@ -134,10 +93,6 @@ def _island_buses(data: SimulationData) -> list[str]:
         return []
     lines = []
     for k, island in enumerate(data.islands, 1):
-        remark = ""
-        if island.nadir_hz is None and data.survives is not None:
-            remark = " (dead)"
-        elif island.load_mw == 0:
-            remark = " (no load, so not judged)"
+        remark = why_not_judged(island, data)
         lines += wrap(f"Island {k}{remark}: buses {bus_list(island.buses)}", indent="  ")
     return lines

@@ -1,0 +1,1 @@
+"""What a command prints for a person to read. Any release may word it anew."""

@@ -1,0 +1,150 @@
+"""An answer's cascade and events, each with its corrective action."""
+
+from collections.abc import Iterator
+
+from screening.results.data import OWN_CUT, AnswerData, Event, Outcome, Remedy
+from screening.results.order import (
+    cascade_to_stop,
+    is_same_order,
+    leading_cascade_remedy,
+    leading_remedy,
+    spreading,
+    worst_first,
+)
+from screening.results.plain import some
+from screening.views.common.formatting import alerts, capital, columns, indented, number, wrap
+from screening.views.terminal.fitting import Piece, Priority
+from screening.views.text.caveats import margin_lines, redispatch_sentence, remarks, remedy_caveats
+from screening.views.text.origins import origin_lines
+from screening.views.text.relay_text import near_miss_lines, trip_lines
+from screening.views.text.steps import named_buses, numbered, steps_of
+from screening.views.wording import cascade_words, event_words
+from screening.views.wording.outcomes import remedy_facts, what_happens
+
+EVENTS = "events"
+"""The series of the events' pieces."""
+_UNDER_OUTCOME = " " * 4
+_MOST_TRIPS_IN_BRIEF = 4
+_MOST_ELEMENTS_NAMED = 4
+"""In brief, an action that switches more branches and units goes without its buses' names."""
+_EVENTS_HEADER = ("fault", "with no action", "act within\ns", "load lost\nMW")
+
+
+def cascade_pieces(answer: AnswerData, full: bool) -> Iterator[Piece]:
+    """What trips if nobody acts, or that nothing does."""
+    if cascade := spreading(answer):
+        trips = cascade_words.sequence(cascade, None if full else _MOST_TRIPS_IN_BRIEF)
+        yield Piece(Priority.ALWAYS, ["", *wrap(cascade_words.headline(cascade))])
+        yield Piece(Priority.MEDIUM if answer.events else Priority.ALWAYS, wrap(trips, "  ", ""))
+    elif answer.cascade and (full or not (answer.events or cascade_to_stop(answer))):
+        yield Piece(Priority.HIGH, wrap(cascade_words.NO_CASCADE))
+    if answer.already_broken and (full or answer.cascade):
+        broken = some(answer.already_broken)
+        text = f"Past a limit even with no contingency, so counted only if worse: {broken}"
+        yield Piece(Priority.HIGH, alerts([text]))
+
+
+def cascade_action_pieces(answer: AnswerData, full: bool) -> Iterator[Piece]:
+    """The action that stops the cascade. It yields to the events, which have their own."""
+    cascade = cascade_to_stop(answer)
+    if cascade is None:
+        return
+    priority = Priority.MEDIUM if answer.events else Priority.ALWAYS
+    remedy = leading_cascade_remedy(cascade)
+    call = cascade_words.call_to_act(cascade, remedy)
+    lines = ["", *(["If the outage comes with no fault:"] if answer.events else []), *wrap(call)]
+    lines += wrap(cascade_words.why_no_scheme(answer), "  ")
+    if remedy:
+        lines += _remedy_lines(remedy, answer, full)
+    if spreading(answer) and not answer.snapshot:
+        lines += wrap(redispatch_sentence(cascade, answer), "  ")
+    yield Piece(priority, lines)
+    if remedy and cascade.remedy and not is_same_order(remedy, cascade.remedy):
+        is_compared = answer.scheme is not None and answer.scheme.name == OWN_CUT
+        call = cascade_words.call_to_act(cascade, cascade.remedy, _own_title(remedy, answer))
+        lines = ["", *wrap(call), *_remedy_lines(cascade.remedy, answer, full)]
+        yield Piece(priority if is_compared else Priority.MEDIUM, lines)
+
+
+def _own_title(leading: Remedy, answer: AnswerData) -> str:
+    """What to call a case's own action, where another comes before it."""
+    return "The action without that cut" if leading.name else f"The action for load {answer.load}"
+
+
+def event_pieces(answer: AnswerData, full: bool) -> Iterator[Piece]:
+    """The worst event, what to do wherever the fault is, a table of all, and then the others."""
+    if not answer.events:
+        yield Piece(Priority.ALWAYS, ["", event_words.NO_EVENT] if answer.clearing_s else [])
+        return
+    worst, *others = worst_first(answer)
+    yield Piece(Priority.ALWAYS, ["", *_event_lines(worst, answer, full)], EVENTS)
+    for position, sentence in enumerate(event_words.if_place_unknown(answer)[::-1]):
+        yield Piece(Priority.HIGH if position else Priority.ALWAYS, wrap(sentence))
+    if others:
+        yield Piece(Priority.HIGH, ["", *_event_table([worst, *others], answer)])
+    for event in others:
+        yield Piece(Priority.MEDIUM, ["", *_event_lines(event, answer, full)], EVENTS)
+
+
+def _event_table(events: list[Event], answer: AnswerData) -> list[str]:
+    """A row for each event. The load lost is with its action, if it has one."""
+    rows = []
+    for event in events:
+        remedy = leading_remedy(event)
+        outcome = remedy.outcome if remedy else event.unaided
+        fault = (
+            "none" if event.fault_bus is None else f"bus {event.fault_bus}, {event.clearing_s:g} s"
+        )
+        deadline = number(remedy.latest_s if remedy else None, ".2f")
+        if event.verdict == "no_remedy" and not remedy:
+            deadline = "NO ACTION"
+        lost = number(outcome.load_lost_mw if outcome.survives else None)
+        rows.append((fault, event_words.unaided_verdict(event, answer), deadline, lost))
+    return indented(columns(_EVENTS_HEADER, rows, left=2))
+
+
+def _event_lines(event: Event, answer: AnswerData, full: bool) -> list[str]:
+    """An event's headline and its outcome with no action, and then the action to take."""
+    remedy = leading_remedy(event)
+    lines = wrap(event_words.event_headline(event, answer))
+    lines += _outcome_lines(event_words.unaided_fact(event, answer), event.unaided)
+    if not remedy:
+        lines += near_miss_lines(event.unaided, _UNDER_OUTCOME)
+    for fact in event_words.further_facts(event, answer):
+        lines += wrap(fact, "  ")
+    if event.own_cut:
+        fact = f"With your own cut alone: {what_happens(event.own_cut)}"
+        lines += _outcome_lines(fact, event.own_cut)
+    if full and event.recommended:
+        fact = f"With the recommended split: {what_happens(event.recommended)}"
+        lines += _outcome_lines(fact, event.recommended)
+    lines += wrap(event_words.call_to_act(event, remedy))
+    lines += wrap(event_words.why_no_scheme(event, answer), "  ")
+    if remedy:
+        lines += _remedy_lines(remedy, answer, full)
+    if full and remedy and event.remedy and not is_same_order(remedy, event.remedy):
+        deadline = event_words.seconds(event.remedy.latest_s)
+        lines += wrap(f"{_own_title(remedy, answer)}: ACT WITHIN {deadline}")
+        lines += _remedy_lines(event.remedy, answer, full)
+    return lines
+
+
+def _outcome_lines(fact: str, outcome: Outcome) -> list[str]:
+    """A sentence on an outcome, with what its relays did and its caveats."""
+    caveats = alerts(map(capital, remarks(outcome)))
+    return wrap(fact, "  ") + trip_lines(outcome, _UNDER_OUTCOME) + caveats
+
+
+def _remedy_lines(remedy: Remedy, answer: AnswerData, full: bool) -> list[str]:
+    """An action's numbered steps, its result and its caveats."""
+    is_short = len(remedy.cut) + len(remedy.tripped) <= _MOST_ELEMENTS_NAMED
+    return [
+        *origin_lines(remedy, answer),
+        *numbered(steps_of(remedy)),
+        *named_buses(remedy, answer.bus_names if full or is_short else {}),
+        *(line for fact in remedy_facts(remedy) for line in wrap(fact, "  ")),
+        *margin_lines(remedy),
+        *trip_lines(remedy.outcome, _UNDER_OUTCOME),
+        *near_miss_lines(remedy.outcome, _UNDER_OUTCOME),
+        *alerts(map(capital, remedy_caveats(remedy))),
+    ]

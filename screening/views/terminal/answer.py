@@ -1,0 +1,128 @@
+"""An answer for a person: what happens and what to do, and then whatever else has room."""
+
+import textwrap
+
+from screening.results.data import AnswerData, Event, Match
+from screening.results.order import leading_remedy, leading_verdict, spreading, worst_first
+from screening.views.common.formatting import (
+    WIDTH,
+    alerts,
+    as_words,
+    breakable,
+    buses_in_words,
+    count,
+    paragraphs,
+    wrap,
+    wrapped_at,
+)
+from screening.views.terminal.actions import (
+    EVENTS,
+    cascade_action_pieces,
+    cascade_pieces,
+    event_pieces,
+)
+from screening.views.terminal.fitting import Piece, Priority, pieces_that_fit
+from screening.views.terminal.splits import every_plan, plan_pieces
+from screening.views.text.origins import match_lines, state_lines, with_loads_named
+from screening.views.text.steps import steps_of
+from screening.views.wording.event_words import NONE_FOUND, seconds, unaided_verdict
+from screening.views.wording.plan_words import lost_to_contingency, scenario_heading
+from solver.remedy.results import Verdict
+
+_MOST_STEP_CHARACTERS = 80
+_LEAST_WIDTH = 40
+_RESERVED_LINES = 3
+"""Lines of the screen that are kept for the footer and the prompt."""
+
+
+def brief(answer: AnswerData, width: int, height: int) -> str:
+    """An answer's text for a screen of `width` columns and `height` lines.
+
+    An order is never cut short, so a very long one may still pass `height`.
+    """
+    width = min(max(width, _LEAST_WIDTH), WIDTH)
+    answer = with_loads_named(answer)
+    with wrapped_at(width):
+        pieces = [*_what_to_do(answer, full=False), *plan_pieces(answer)]
+        shown = pieces_that_fit(pieces, width, height - _RESERVED_LINES)
+        lines = [line for piece in shown for line in piece.lines]
+        events_shown = sum(piece.series == EVENTS for piece in shown)
+        hidden_events = worst_first(answer)[events_shown:]
+        if answer.plans or hidden_events:
+            lines += ["", *wrap(_footer(hidden_events))]
+    return "\n".join(lines)
+
+
+def in_full(answer: AnswerData) -> str:
+    """All of an answer: every event, each island's buses, and every method's plans."""
+    answer = with_loads_named(answer)
+    lines = [line for piece in _what_to_do(answer, full=True) for line in piece.lines]
+    return "\n".join(paragraphs([lines, every_plan(answer)]))
+
+
+def for_notebook(answer: AnswerData) -> str:
+    """What a screen with no end would show."""
+    answer = with_loads_named(answer)
+    pieces = [*_what_to_do(answer, full=False), *plan_pieces(answer)]
+    return "\n".join(line for piece in pieces for line in piece.lines)
+
+
+def in_one_line(answer: AnswerData) -> str:
+    """The scenario, what it comes to, and the order that it leads with."""
+    parts = [scenario_heading(answer)]
+    if answer.events:
+        parts.append(unaided_verdict(worst_first(answer)[0], answer))
+    elif spreading(answer):
+        parts.append("CASCADES")
+    if order := answer.order:
+        steps = textwrap.shorten("; ".join(steps_of(order)), _MOST_STEP_CHARACTERS)
+        if order.latest_s is None:
+            parts.append(f"if it is split: {steps}")
+        else:
+            parts.append(f"within {seconds(order.latest_s)}: {steps}")
+        parts += ["NOT SECURE afterwards"] if order.secure is False else []
+    elif spreading(answer) or any(each.verdict == "no_remedy" for each in answer.events):
+        parts.append(NONE_FOUND)
+    return breakable("; ".join(parts))
+
+
+def _what_to_do(answer: AnswerData, full: bool) -> list[Piece]:
+    """The pieces that come before the steady-state plans."""
+    return [
+        Piece(Priority.ALWAYS, _heading(answer, full)),
+        *cascade_pieces(answer, full),
+        *event_pieces(answer, full),
+        *cascade_action_pieces(answer, full),
+    ]
+
+
+def _footer(hidden: list[Event]) -> str:
+    """A sentence on what `--full` adds, and on how urgent the events with no room are."""
+    if not hidden:
+        return "--full adds the coherent groups, each island's buses and every plan."
+    urgent = sum(leading_verdict(event) != Verdict.NO_SPLIT_NEEDED for event in hidden)
+    remark = count(urgent, "NEEDS ACTION", "NEED ACTION") if urgent else "none needs action"
+    if deadlines_s := [remedy.latest_s for remedy in map(leading_remedy, hidden) if remedy]:
+        remark += f", {'the soonest ' * (urgent > 1)}within {seconds(min(deadlines_s))}"
+    return f"--full adds {count(len(hidden), 'more fault')}: {remark}."
+
+
+def _heading(answer: AnswerData, full: bool) -> list[str]:
+    """Lines on the scenario, an inexact match, and any load that the contingency itself costs."""
+    lines = wrap(scenario_heading(answer)) + wrap(answer.message)
+    if full and answer.outage_elements and "+".join(answer.outage_elements) != answer.outage:
+        lines += wrap(f"Out of service: {', '.join(answer.outage_elements)}")
+    if answer.match and not _is_exact(answer.match):
+        lines += match_lines(answer.match)
+    lines += state_lines(answer)
+    lines += alerts(filter(None, [lost_to_contingency(answer)]))
+    if full and answer.detached_buses:
+        lines += wrap(f"Cut off from the rest: {buses_in_words(answer.detached_buses)}")
+    if full and answer.flags:
+        lines += wrap(f"Flags: {as_words(answer.flags)}")
+    return lines
+
+
+def _is_exact(match: Match) -> bool:
+    """Whether the table holds the very load state and ξ that were asked for."""
+    return match.is_at_load and match.xi == match.asked_xi

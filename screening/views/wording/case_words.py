@@ -1,0 +1,73 @@
+"""A scenario's result in one phrase, for lists of them."""
+
+from typing import Any, NamedTuple
+
+from screening.analysis.survey import Survey
+from screening.results.data import AnswerData, Plan, Remedy
+from screening.results.order import leading_cascade_remedy, leading_remedy, spreading
+from screening.views.common.formatting import capital
+from screening.views.wording import cascade_words, event_words
+from screening.views.wording.outcomes import broken_limits
+from screening.views.wording.plan_words import split_heading, split_objections, status_words
+
+
+class Ranked(NamedTuple):
+    """A scenario in a ranking."""
+
+    record: dict[str, Any]
+    """As `worst --json` prints it."""
+    answer: AnswerData
+    plan: Plan | None
+    """The plan that it is ranked by."""
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """Its contingency and its load level."""
+        return self.record["outage"], self.record["load"]
+
+    @classmethod
+    def of(cls, record: dict[str, Any], answer: AnswerData, survey: Survey) -> "Ranked":
+        """A record with its answer, which has the places and figures of what is wrong."""
+        return cls(record, answer, answer.scheme if "scheme" in record else survey.plan_in(answer))
+
+
+def event_result(ranked: Ranked) -> str:
+    """What a scenario's worst event comes to, without its action and with it."""
+    worst = ranked.record["event"]
+    answer = ranked.answer
+    if not worst:
+        return status_words(answer.status) or event_words.NO_EVENT
+    event = min(
+        (each for each in answer.events if each.fault_bus == worst["fault_bus"]),
+        key=lambda each: abs(each.clearing_s - worst["clearing_s"]),
+    )
+    remedy = leading_remedy(event)
+    text = capital(event_words.unaided_verdict(event, answer))
+    if remedy:
+        return f"{text}; {_saved_by(remedy)}"
+    if event.verdict == "no_remedy":
+        return f"{text}; {event_words.NONE_FOUND}"
+    return ": ".join(filter(None, [text, broken_limits(event)]))
+
+
+def cascade_result(ranked: Ranked) -> str:
+    """What stops a scenario's cascade, or why nothing does."""
+    cascade = spreading(ranked.answer)
+    assert cascade
+    remedy = leading_cascade_remedy(cascade)
+    if remedy is None:
+        return f"CASCADES; {cascade_words.call_to_act(cascade, None)}"
+    return f"CASCADES; {_saved_by(remedy)}"
+
+
+def _saved_by(remedy: Remedy) -> str:
+    """The action or the scheme that saves a case, and any limits that it leaves broken."""
+    text = f"saved by scheme {remedy.name}" if remedy.name else "saved by a corrective action"
+    return f"{text}, but NOT SECURE: {broken_limits(remedy)}" if remedy.violations else text
+
+
+def plan_result(ranked: Ranked) -> str:
+    """A scenario's status unless it is ok, and its plan's verdict with the reasons."""
+    plan = ranked.plan
+    texts = [split_heading(plan), *split_objections(plan)] if plan and plan.checks else []
+    return "; ".join(filter(None, [status_words(ranked.answer.status), *texts]))

@@ -1,0 +1,146 @@
+"""An event: what it comes to with no action, and what to do about it."""
+
+from itertools import groupby
+from operator import attrgetter
+
+from screening.results.data import AnswerData, Event, Remedy
+from screening.results.order import (
+    AnyPlaceOrder,
+    is_same_order,
+    leading_remedy,
+    order_for_any_place,
+    worst_first,
+)
+from screening.results.plain import SOME_MW
+from screening.views.common.formatting import capital, megawatts, unbroken
+from screening.views.text.caveats import event_fault
+from screening.views.text.steps import breaks_a_constraint, scheme_title, steps_of
+from screening.views.wording.outcomes import broken_limits, stability, what_happens
+
+NONE_FOUND = "NO CORRECTIVE ACTION WAS FOUND"
+NO_EVENT = "With no fault and no outage, there is nothing to simulate."
+
+
+def lost_unaided_mw(event: Event, answer: AnswerData) -> float:
+    """The load that a stable event loses with no action: at once, or in the steady state."""
+    return max(event.unaided.load_lost_mw or 0.0, answer.prior_shed_mw or 0.0)
+
+
+def unaided_verdict(event: Event, answer: AnswerData) -> str:
+    """What an event comes to with no action. It is in capitals unless all is well."""
+    unaided = event.unaided
+    if not unaided.survives:
+        return stability(unaided)
+    if unaided.unsettled:
+        return "FREQUENCY DOES NOT SETTLE"
+    if answer.status == "collapse":
+        return "stable at first, then COLLAPSES"
+    if event.cascades:
+        return "stable at first, then CASCADES"
+    lost_mw = lost_unaided_mw(event, answer)
+    harms = {
+        "MARGINAL": event.marginal,
+        f"LOSES {megawatts(lost_mw)}": lost_mw >= SOME_MW,
+        "NOT SECURE": bool(event.violations),
+    }
+    said = " and ".join(harm for harm, applies in harms.items() if applies)
+    return f"stable, but {said}" if said else "stable"
+
+
+def event_headline(event: Event, answer: AnswerData) -> str:
+    """An event's fault, and what it comes to with no action."""
+    verdict = unaided_verdict(event, answer)
+    if verdict == "stable" and not leading_remedy(event):
+        verdict += ", and no action is needed"
+    return f"{capital(event_fault(event))}: {verdict}"
+
+
+def action_title(remedy: Remedy) -> str:
+    """What to call a corrective action, with the scheme that it uses."""
+    if not remedy.name:
+        return "Corrective action"
+    title = scheme_title(remedy.name)
+    return f"Corrective action by {title[0].lower()}{title[1:]}"
+
+
+def call_to_act(event: Event, remedy: Remedy | None) -> str:
+    """An action's title and deadline, or that none was found; empty if none is needed."""
+    if remedy:
+        start = "the outage" if event.fault_bus is None else "clearing"
+        return f"{action_title(remedy)}: ACT WITHIN {seconds(remedy.latest_s)} of {start}"
+    return NONE_FOUND if event.verdict == "no_remedy" else ""
+
+
+def seconds(deadline_s: float) -> str:
+    """A deadline with its unit."""
+    return unbroken(f"{deadline_s:.2f} s")
+
+
+def unaided_fact(event: Event, answer: AnswerData) -> str:
+    """What the simulation shows with no action."""
+    where = f" at load {answer.load}" if event.from_neighbour else ""
+    return f"With no action{where}: {what_happens(event.unaided)}"
+
+
+def further_facts(event: Event, answer: AnswerData) -> list[str]:
+    """An event's broken limits, what its action saves, and its critical clearing time."""
+    facts = []
+    if event.violations:
+        facts.append(f"Steady state afterwards: NOT SECURE: {broken_limits(event)}")
+    if event.marginal:
+        facts.append("Marginal: it fails if the fault is cleared later by the clearing margin")
+    if event.unaided.survives and answer.status == "collapse":
+        facts.append("With loads at constant power the power flow has no solution")
+    if event.saved_mw is not None and event.saved_mw >= SOME_MW:
+        facts.append(f"The corrective action saves {megawatts(event.saved_mw)} of load")
+    if event.critical_clearing_s is not None:
+        where = f" at load {answer.load}" if event.from_neighbour else ""
+        at_least = "at least " if event.critical_clearing_is_bound else ""
+        facts.append(f"Critical clearing time{where}: {at_least}{event.critical_clearing_s:.3f} s")
+    return facts
+
+
+def why_no_scheme(event: Event, answer: AnswerData) -> str:
+    """Why no armed scheme or own cut saves an event that needs a split; else empty."""
+    if event.scheme or event.verdict not in ("remedied", "no_remedy"):
+        return ""
+    if event.own_cut and answer.scheme and breaks_a_constraint(answer.scheme):
+        return "Your own cut breaks a constraint, so it cannot be the corrective action"
+    if event.own_cut:
+        return "Your own cut does not save it, with any unit trips or load shed that were tried"
+    needs_no_split = event.from_neighbour or (event.remedy and not event.remedy.cut)
+    return "No armed scheme covers this fault" if answer.armed and not needs_no_split else ""
+
+
+def if_place_unknown(answer: AnswerData) -> list[str]:
+    """For each clearing time with several faults that may need action, which order to give."""
+    sentences = []
+    for clearing_s, same_time in groupby(answer.events, attrgetter("clearing_s")):
+        events = list(same_time)
+        if len(events) > 1 and any(map(leading_remedy, events)):
+            cleared = f" (cleared in {clearing_s:g} s)" if len(answer.clearing_s) > 1 else ""
+            advice = _advice(events, worst_first(answer)[0])
+            sentences.append(f"If the fault's location is not known{cleared}: {advice}.")
+    return sentences
+
+
+def _advice(events: list[Event], first: Event) -> str:
+    """Which order to give for any of these faults, or why none can be named."""
+    if found := order_for_any_place(events):
+        return _named_order(found, events, first)
+    if any(event.remedy and event.remedy.works_elsewhere is False for event in events):
+        return "NO ACTION that was tried works at every location, so it must be known"
+    return "no action was tried at every location; islanding plan tries them"
+
+
+def _named_order(found: AnyPlaceOrder, events: list[Event], first: Event) -> str:
+    """An order that works for every fault. It has its steps unless they are the `first` shown."""
+    within = f"within {seconds(found.latest_s)}"
+    if all(each and is_same_order(each, found.remedy) for each in map(leading_remedy, events)):
+        return f"the action is the same at every location, {within}"
+    whose = f"bus {found.event.fault_bus}"
+    if found.remedy is not leading_remedy(found.event):
+        whose += " without the scheme"
+    text = f"use the action for {whose}, {within}. It was simulated at every location"
+    is_shown = found.remedy is leading_remedy(first)
+    return text if is_shown else f"{text}: {'; '.join(steps_of(found.remedy))}"

@@ -1,0 +1,188 @@
+"""A study in sentences: what was studied, what was found, and what was assumed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from screening.analysis.survey import Survey
+from screening.analysis.worst import soonest_deadline, worst
+from screening.lookup.lookup import Lookup
+from screening.results.plain import some
+from screening.study.dynamics import make_dynamics
+from screening.study.options import StoredOptions
+from screening.views.common.formatting import capital, count, megawatts
+from screening.views.wording import scheme_words
+from screening.views.wording.event_words import seconds
+from screening.views.wording.plan_words import contingency_at
+from solver.cascade.results import HORIZON_S
+
+State = dict[str, Any]
+"""What `status --json` prints."""
+_MOST_LEVELS_NAMED = 6
+_DISPATCHES = {
+    "opf": "set by an optimal power flow",
+    "case": "as the case has it, scaled to the load",
+}
+_RATINGS = {
+    "highest": "each branch's highest rating",
+    "n-1": "ratings that are assumed from the worst N-1 flows",
+    "none": "",
+}
+_RELAYS = {
+    "dyr": "Only the relays that the dynamic data has act, with under-frequency load shedding.",
+    "typical": "Where the dynamic data has no relays, typical ones are assumed.",
+    "none": "No relay acts but under-frequency load shedding.",
+}
+
+
+def overview(lookup: Lookup, survey: Survey, state: State) -> dict[str, list[str]]:
+    """The sentences under each of the three titles."""
+    return {
+        "What was studied": list(_scope(lookup, state)),
+        "What was found": list(_findings(lookup, survey, state)),
+        "What was assumed": list(_assumptions(lookup, state)),
+    }
+
+
+def _scope(lookup: Lookup, state: State) -> Iterator[str]:
+    """The grid, the scenarios, and what was done with each."""
+    grid = lookup.names.grid
+    options = lookup.interpreter.options
+    loads, outages = lookup.store.shape
+    yield (
+        f"The grid {grid.name} has {count(len(grid.buses), 'bus', 'buses')}, "
+        f"{count(len(grid.branches), 'branch', 'branches')} and "
+        f"{count(len(grid.generators), 'generator')}."
+    )
+    totals_mw = lookup.load_index.totals_mw
+    demand = " to ".join(dict.fromkeys(f"{mw:,.0f}" for mw in (totals_mw.min(), totals_mw.max())))
+    named = f"{', '.join(lookup.load_index.labels)}: " if loads <= _MOST_LEVELS_NAMED else ""
+    has_intact = "intact" in lookup.outage_labels
+    cases = count(outages - has_intact, "contingency", "contingencies")
+    yield (
+        f"{capital(cases)}{' and the intact grid' * has_intact}, at {count(loads, 'load level')} "
+        f"({named}{demand} MW), make {count(loads * outages, 'scenario')}."
+    )
+    if options.clearing:
+        times = ", ".join(f"{each:g}" for each in options.clearing)
+        yield f"Each was simulated for transient stability, with faults cleared in {times} s."
+    if options.cascade != "none":
+        yield f"Overloaded branches were followed as they trip, for up to {HORIZON_S:g} s."
+    yield f"For each, a split into {options.islands} islands was planned, should one be needed."
+    if pending := state["counts"]["pending"]:
+        yield f"THE STUDY IS NOT FINISHED: {pending:,} of the scenarios are pending."
+
+
+def _findings(lookup: Lookup, survey: Survey, state: State) -> Iterator[str]:
+    """The few results that matter, the gravest first."""
+    if errors := state["counts"]["error"]:
+        yield f"THE SOLVER FAILED in {count(errors, 'scenario')}, of which nothing is known."
+    if sum(state.get("events", {}).values()):
+        yield from _of_events(survey, state)
+    if "cascades" in state:
+        yield from _of_cascades(survey, state["cascades"])
+    yield from _of_plans(state["plans"])
+    if summary := lookup.arming:
+        shares = [
+            f"{scheme_words.covered_in_all(kind):,} of the {count(kind.totals['total'], kind.noun)}"
+            + (" that need action" if kind.noun == "fault" else "")
+            for kind in scheme_words.kinds_of(summary)
+        ]
+        schemes = count(len(summary["schemes"]), "armed scheme covers", "armed schemes cover")
+        yield f"{schemes} {', '.join(shares)}. {scheme_words.WHAT_A_SCHEME_IS}"
+
+
+def _of_events(survey: Survey, state: State) -> Iterator[str]:
+    """What needs action in time, how soon, and what is harmed without needing any."""
+    events = state["events"]
+    needy = events["remedied"] + events["no_remedy"]
+    simulated = count(sum(events.values()), "simulated fault")
+    if not needy:
+        yield f"None of the {simulated} is known to need a corrective action."
+    else:
+        yield f"{needy:,} of the {simulated} need a corrective action. {_found(events)}"
+    if events["unknown"]:
+        yield f"In {events['unknown']:,} the simulation could not finish, so the result is UNKNOWN."
+    if soonest := soonest_deadline(survey):
+        latest_s, scenario = soonest
+        yield f"The least time to act is {seconds(latest_s)}, for {contingency_at(**scenario)}."
+    if insecure := state["events_not_secure"]["remedied"]:
+        yield f"{insecure:,} of the corrective actions leave a steady state that is NOT SECURE."
+    if harmed := state["events_harmed"]["no_split_needed"]:
+        yield f"Another {harmed:,} are stable with no action, but lose load or break a limit."
+
+
+def _found(verdicts: dict[str, int]) -> str:
+    """A sentence on how many of those that need a corrective action have one."""
+    if verdicts["no_remedy"]:
+        return f"FOR {verdicts['no_remedy']:,} OF THEM NONE WAS FOUND."
+    return "One was found for each." if verdicts["remedied"] else "None could be simulated."
+
+
+def _of_cascades(survey: Survey, cascades: dict[str, Any]) -> Iterator[str]:
+    """How many scenarios cascade, the worst of them, and what acting saves."""
+    spreading = cascades["remedied"] + cascades["no_remedy"] + cascades["unknown"]
+    if not spreading:
+        yield "No contingency leads to a cascade of overloads."
+        return
+    scenarios = count(spreading + cascades["no_split_needed"], "scenario")
+    text = f"{spreading:,} of the {scenarios} cascade unless a corrective action stops them."
+    yield f"{text} {_found(cascades)}"
+    [largest] = worst(survey, "cascade", 1)
+    if largest["cascade"]:
+        yield (
+            f"The largest cascade loses {megawatts(largest['cascade']['load_lost_mw'])} of load, "
+            f"after {contingency_at(largest['outage'], largest['load'])}."
+        )
+    if cascades["remedied"]:
+        yield (
+            "Where a cascade is stopped, the mean load lost falls from {mean_unaided_mw:,.0f} MW "
+            "to {mean_remedied_mw:,.0f} MW."
+        ).format_map(cascades)
+
+
+def _of_plans(plans: dict[str, int]) -> Iterator[str]:
+    """How many planned splits are secure."""
+    if "not_checked" in plans:
+        yield "The planned splits were not checked, so none is recommended."
+    else:
+        scenarios = count(plans["secure"] + plans["not_secure"] + plans["no_plan"], "scenario")
+        yield (
+            "Should the grid be split on purpose, the islands are secure in the steady state "
+            f"in {plans['secure']:,} of the {scenarios}."
+        )
+    if plans["no_plan"]:
+        yield f"No split could be planned in {count(plans['no_plan'], 'scenario')}."
+
+
+def _assumptions(lookup: Lookup, state: State) -> Iterator[str]:
+    """The dispatch, the limits, the models, and all that the case's reading had to assume."""
+    options = lookup.interpreter.options
+    if options.dispatch:
+        yield f"Generation is {_DISPATCHES[options.dispatch]}."
+    if options.verify != "none":
+        yield _limits(options)
+    if options.clearing or options.cascade != "none":
+        dynamics = make_dynamics(options, lookup.names.grid)
+        yield (
+            f"Stable means that no machine loses synchronism, frequency stays within "
+            f"{dynamics.fmin_hz:g} to {dynamics.fmax_hz:g} Hz, and no load is below "
+            f"{dynamics.dip_pu:g} pu for over {dynamics.dip_s:g} s."
+        )
+        yield _RELAYS[options.protection]
+    if not options.clearing:
+        yield "No fault was simulated, so the study says nothing of transient stability after one."
+    if overloaded := state.get("overloaded_when_intact"):
+        yield f"Overloaded even with no contingency, so check the data: {some(overloaded)}."
+    for note in (*lookup.interpreter.case_warnings, lookup.older_simulations):
+        if note:
+            yield f"{capital(note)}."
+
+
+def _limits(options: StoredOptions) -> str:
+    """A sentence on what is secure."""
+    rating = _RATINGS.get(options.rating, f"rate {options.rating.upper()}")
+    loadings = f"loadings up to {options.max_loading:g}% of {rating}" if rating else "any loading"
+    return (
+        f"Secure means voltages of {options.vmin:g} to {options.vmax:g} pu, {loadings}, "
+        f"and a RoCoF up to {options.max_rocof:g} Hz/s."
+    )

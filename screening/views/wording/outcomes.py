@@ -1,0 +1,86 @@
+"""What a simulation and the steady state after it come to."""
+
+from screening.results.data import CascadeRemedy, Event, Outcome, Remedy, SimulationData
+from screening.results.plain import SOME_MW
+from screening.views.common.formatting import as_words, megawatts, unbroken
+from screening.views.text.caveats import event_fault
+from screening.views.text.origins import where_checked
+from screening.views.wording.plan_words import contingency_at
+from screening.views.wording.reasons import with_units
+
+_VIOLATIONS = {
+    "undervoltage": "a voltage is too low",
+    "overvoltage": "a voltage is too high",
+    "overload": "a branch is overloaded",
+    "rocof": "the RoCoF is too high",
+    "no_solution": "the power flow has no solution",
+    "below_minimum": "generation cannot back down to the load",
+}
+_NOT_STORED = "(this table is too old to say where; islanding plan does)"
+_HAVE_NO_PLACE = {"no_solution", "below_minimum"}
+
+
+def stability(outcome: Outcome) -> str:
+    """The verdict on a simulation, in a word or a few."""
+    if outcome.survives is None:
+        return "UNKNOWN"
+    if outcome.survives:
+        return "stable"
+    return "OUTSIDE TRANSIENT LIMITS" if outcome.lost_synchronism_s is None else "UNSTABLE"
+
+
+def load_lost(mw: float) -> str:
+    """An amount of load that is lost, as `no load lost` or `12.5 MW of load lost`."""
+    return f"{megawatts(mw)} of load lost" if mw >= SOME_MW else "no load lost"
+
+
+def figures(outcome: Outcome) -> str:
+    """The range of frequency and the load lost; empty if they are not known."""
+    if outcome.nadir_hz is None or outcome.load_lost_mw is None:
+        return ""
+    frequency = unbroken(f"{outcome.nadir_hz:.2f} to {outcome.zenith_hz:.2f} Hz")
+    text = f"frequency {frequency}; {load_lost(outcome.load_lost_mw)}"
+    if outcome.relay_shed_mw:
+        text += f", {megawatts(outcome.relay_shed_mw)} of it shed by relays"
+    return text
+
+
+def what_happens(outcome: Outcome) -> str:
+    """An outcome's figures if it is stable, or else why it is not."""
+    if outcome.survives:
+        return f"stable; {figures(outcome)}"
+    reasons = list(map(with_units, outcome.reasons))
+    if outcome.trips and outcome.load_lost_mw and outcome.lost_synchronism_s is None:
+        reasons.append(load_lost(outcome.load_lost_mw))
+    return "; ".join(reasons)
+
+
+def broken_limits(result: Event | Remedy) -> str:
+    """The steady-state limits that are broken, with their places and figures; empty if none."""
+    if result.reasons or not result.violations:
+        return "; ".join(map(with_units, result.reasons))
+    text = "; ".join(_VIOLATIONS.get(each, as_words([each])) for each in result.violations)
+    return text if _HAVE_NO_PLACE.issuperset(result.violations) else f"{text} {_NOT_STORED}"
+
+
+def remedy_facts(remedy: Remedy) -> list[str]:
+    """What a corrective action leads to: in the simulation, and then in the steady state."""
+    start = "the outage" if isinstance(remedy, CascadeRemedy) else "clearing"
+    when = unbroken(f"{remedy.delay_s:g} s")
+    facts = [f"If done {when} after {start}: {what_happens(remedy.outcome)}"]
+    if remedy.secure:
+        facts.append(f"Steady state afterwards: secure{where_checked(remedy)}")
+    elif remedy.secure is not None:
+        verdict = f"NOT SECURE{where_checked(remedy)}"
+        facts.append(f"Steady state afterwards: {verdict}: {broken_limits(remedy)}")
+    return facts
+
+
+def simulation_heading(data: SimulationData) -> str:
+    """The case, the scenario and the fault of a simulation."""
+    return f"{data.case}, {contingency_at(data.outage, data.load)}: {event_fault(data)}"
+
+
+def simulation_verdict(data: SimulationData) -> str:
+    """A simulation's verdict, with its figures if it has any."""
+    return "; ".join(filter(None, [f"Transient stability: {stability(data)}", figures(data)]))
