@@ -58,6 +58,18 @@ def run(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
 
 
+def on_a_terminal(*arguments):
+    ours, theirs = os.openpty()
+    environment = with_environment(COLUMNS=80, LINES=24, TERM="xterm")
+    command, chunks = [*ISLANDING, *map(str, arguments)], []
+    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment):
+        os.close(theirs)
+        with open(ours, "rb", buffering=0) as screen, pytest.raises(OSError):  # noqa: PTH123
+            while chunk := screen.read(4096):  # Linux ends a terminal's output with an error.
+                chunks.append(chunk)
+    return b"".join(chunks).decode().replace("\r", "")
+
+
 def run_json(*arguments):
     done = run(*arguments, "--json")
     assert done.returncode == 0, done.stderr

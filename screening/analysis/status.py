@@ -12,12 +12,14 @@ from screening.analysis.cascade_statistics import (
 from screening.analysis.gaps import gaps
 from screening.analysis.scan import Records, Tally, scan
 from screening.analysis.soundness import is_quick_to_check, require_sound
+from screening.analysis.survey import survey_of
 from screening.analysis.verdicts import verdicts
 from screening.lookup.lookup import Lookup
 from screening.results.relays import RELAYS_ARE_ASSUMED
 from screening.study.definition import ratings_warning
 from screening.table.storage.lease import live_lease
 from screening.table.storage.store import Store
+from solver.remedy.results import Verdict
 from solver.results import Status
 
 _MAX_PROBLEMS_LISTED = 10
@@ -44,7 +46,21 @@ def status(lookup: Lookup) -> dict[str, Any]:
         **verdicts(store),
         **_of_ratings(lookup),
         "gaps": gaps(lookup),
+        "saved_only_by_scheme": _saved_only_by_scheme(lookup),
     }
+
+
+def _saved_only_by_scheme(lookup: Lookup) -> dict[str, int]:
+    """How many events and cascades have no remedy of their own, but a scheme that covers them."""
+    survey = survey_of(lookup)
+    saved = {"events": 0, "cascades": 0}
+    for kind in ("event", "cascade"):
+        if survey.armed and f"{kind}_use" in survey.armed.arrays:
+            for part in scan(lookup.store, [f"{kind}_verdict"]):
+                is_covered = survey.read_armed(f"{kind}_use", part) >= 0
+                has_none = part[f"{kind}_verdict"] == Verdict.NO_REMEDY
+                saved[f"{kind}s"] += int((is_covered & has_none).sum())
+    return saved
 
 
 def _of_ratings(lookup: Lookup) -> dict[str, Any]:

@@ -320,6 +320,12 @@ class Lookup:
         except _Unfinished as unfinished:
             return unfinished.result
 
+    def answer_named(self, outage: str, load: str) -> AnswerData:
+        """The answer of the scenario that has exactly these labels."""
+        column = self.column_labelled([outage])
+        assert column is not None
+        return self.answer_at(self.load_index.labels.index(load), column)
+
     @property
     def arming(self) -> dict[str, Any] | None:
         """What `arm` found, if the table is armed and has not grown since."""

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -6,13 +7,14 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, assert_contains
+from tests.support import ROOT, assert_contains, run
 
 HERE = Path(__file__).parent
 FORMATS = {"c8c2393": [1], "1914d8c": [2, 3]}
 """By release, the formats of table that it brought."""
-NEEDLESS_SPLIT = "query format-3.zarr --outage 4-5 --brief"
-"""It led with an armed split where tripping units is enough. That result is corrected."""
+FOR_A_PERSON = "query format-3.zarr --outage 4-5 --brief"
+"""`--brief` asks for the terminal's text, which no release promised to keep. It also led with an
+armed split where tripping units is enough, and that result is corrected."""
 
 
 @pytest.fixture(scope="module", params=FORMATS)
@@ -33,7 +35,19 @@ def now(release, tmp_path_factory):
     program = [sys.executable, HERE / release / "program.py"]
     done = subprocess.run(program, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    found = json.loads(done.stdout)
+    found["surface"]["islanding screen"] = flags_in(run("screen", "--help-all").stdout)
+    return found
+
+
+def flags_in(page):
+    """As the programs read `--help`, which for `screen` now has only the first few."""
+    terms = re.findall(r"^  (?:-h, )?(--\S.*?)(?:  |$)", page, re.M)
+    return {
+        flag: " " in term.replace(", ", "")
+        for term in terms
+        for flag in re.findall(r"--[a-z-]+", term)
+    }
 
 
 @pytest.mark.parametrize("part", ["surface", "stored", "computed"])
@@ -44,8 +58,8 @@ def test_a_program_of_a_release_gets_what_it_got(now, then, part):
 def test_piped_text_is_as_it_was_but_for_advice_at_its_end(now, then):
     for line, text in then["piped"].items():
         printed = now["piped"][line]
-        if line == NEEDLESS_SPLIT:
+        if line == FOR_A_PERSON:
             assert "1. Open 6-7, 9-4" in text and "Open" not in printed
-            assert printed.endswith(text.partition("No armed scheme covers it\n")[2])
+            assert "1. Trip gen:" in printed
         else:
             assert text in (printed, printed.partition("\nWhat may help:")[0])

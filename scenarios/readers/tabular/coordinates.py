@@ -17,7 +17,7 @@ _ALIASES = {
 }
 _PLANE = ("x", "y")
 _GLOBE = ("longitude", "latitude")
-_MOST_DEGREES = {"longitude": 360, "latitude": 90}
+_LARGEST = {"longitude": 360, "latitude": 90, "x": 1e12, "y": 1e12}
 
 
 def read_coordinates(path: Path, names: Names) -> Floats:
@@ -56,8 +56,8 @@ def _is_header(columns: list[str]) -> bool:
 def _coordinate(sheet: Sheet, row: dict[str, str], axis: str) -> float:
     """Return one coordinate. An angle must be one that the globe has."""
     value = sheet.number(row, axis)
-    if abs(value) > _MOST_DEGREES.get(axis, np.inf):
-        raise InputError(f"{axis} cannot be {value:g} degrees")
+    if abs(value) > _LARGEST[axis]:
+        raise InputError(f"{axis} cannot be {value:g}: the most is ±{_LARGEST[axis]:g}")
     return value
 
 

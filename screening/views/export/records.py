@@ -42,7 +42,7 @@ COLUMNS = {
     "status": Column("Solver's status"),
     "message": Column("Message"),
     "total_load_mw": Column("Load served", "MW"),
-    "lost_to_outage_mw": Column("Load lost to the contingency", "MW"),
+    "lost_before_mw": Column("Cut off or shed before any action", "MW"),
     "cascade_verdict": Column("Cascade"),
     "event_verdict": Column("Worst fault"),
     "disturbance": Column("Disturbance"),
@@ -79,7 +79,7 @@ _NAMES = ("outage", "load_level")
 _STEPS = ("scheme", "cut", "tripped", "shed")
 _RESULT = ("load_lost_mw", "secure", "broken_limits", "caveats")
 SCENARIO_KEYS = (
-    *(*_NAMES, "status", "total_load_mw", "lost_to_outage_mw", "cascade_verdict", "event_verdict"),
+    *(*_NAMES, "status", "total_load_mw", "lost_before_mw", "cascade_verdict", "event_verdict"),
     *(*_STEPS, "load_shed_mw", "rocof_hz_s", "secure", "broken_limits", "message"),
 )
 EVENT_KEYS = (
@@ -105,7 +105,7 @@ def scenario_records(answer: AnswerData) -> Iterator[Record]:
         "total_load_mw": answer.total_load_mw,
     }
     if answer.prior_shed_mw is not None:
-        record["lost_to_outage_mw"] = answer.prior_shed_mw + (answer.detached_load_mw or 0.0)
+        record["lost_before_mw"] = answer.prior_shed_mw + (answer.detached_load_mw or 0.0)
     if answer.cascade:
         record["cascade_verdict"] = _cascade_verdict(answer.cascade)
     if answer.events:

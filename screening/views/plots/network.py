@@ -29,7 +29,7 @@ from screening.views.text.steps import steps_of
 from screening.views.wording import cascade_words, event_words
 from screening.views.wording.outcomes import load_lost
 from screening.views.wording.plan_words import (
-    lost_to_contingency,
+    lost_before_action,
     scenario_heading,
     separated_machines,
     split_title,
@@ -189,7 +189,7 @@ def _title(answer: AnswerData, drawing: _Drawing, width: int) -> str:
         scenario += " (machine data assumed)"
     if answer.order and answer.order.load and not answer.snapshot:
         scenario += f", with the order of load {answer.order.load}"
-    lines = [scenario, lost_to_contingency(answer), *drawing.title_lines]
+    lines = [scenario, lost_before_action(answer), *drawing.title_lines]
     wrapped = (textwrap.fill(line, width, max_lines=2, break_on_hyphens=False) for line in lines)
     return "\n".join(filter(None, wrapped))
 

@@ -30,7 +30,7 @@ from screening.views.wording.plan_words import (
     LEAST_BAD,
     balance_rows,
     contingency_at,
-    lost_to_contingency,
+    lost_before_action,
     separated_machines,
     split_heading,
     split_objections,
@@ -85,7 +85,7 @@ class ScenarioViews:
             "title": capital(contingency_at(answer.outage, answer.load)),
             "pending": answer.status == "pending",
             "alerts": [
-                capital(text) for text in (answer.message, lost_to_contingency(answer)) if text
+                capital(text) for text in (answer.message, lost_before_action(answer)) if text
             ],
             "notes": [NOT_COVERED] if is_not_covered(answer) and plan_leads else [],
             "advice": event_words.if_place_unknown(answer),

@@ -26,7 +26,7 @@ from screening.views.terminal.splits import every_plan, plan_pieces
 from screening.views.text.origins import match_lines, state_lines, with_loads_named
 from screening.views.text.steps import steps_of
 from screening.views.wording.event_words import NONE_FOUND, seconds, unaided_verdict
-from screening.views.wording.plan_words import lost_to_contingency, scenario_heading
+from screening.views.wording.plan_words import lost_before_action, scenario_heading
 from solver.remedy.results import Verdict
 
 _MOST_STEP_CHARACTERS = 80
@@ -115,7 +115,7 @@ def _heading(answer: AnswerData, full: bool) -> list[str]:
     if answer.match and not _is_exact(answer.match):
         lines += match_lines(answer.match)
     lines += state_lines(answer)
-    lines += alerts(filter(None, [lost_to_contingency(answer)]))
+    lines += alerts(filter(None, [lost_before_action(answer)]))
     if full and answer.detached_buses:
         lines += wrap(f"Cut off from the rest: {buses_in_words(answer.detached_buses)}")
     if full and answer.flags:

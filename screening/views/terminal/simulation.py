@@ -32,7 +32,9 @@ def simulation(data: SimulationData) -> list[str]:
         capital(with_units(each)) for each in data.reasons + remarks(data)
     )
     if data.lost_synchronism_s is not None:
-        verdict += wrap(f"The simulation stops at {data.ended_s:.2f} s, as do its figures.", "  ")
+        verdict += wrap(
+            f"The simulation stops at {data.ended_s:.2f} s, so the figures are until then.", "  "
+        )
     relays = trip_table(data.trips) + near_miss_lines(data, "")
     islands = indented(columns(_ISLAND_HEADER, island_outcome_rows(data.islands)))
     return paragraphs([event, verdict, relays, islands, _island_buses(data)])

@@ -1,7 +1,5 @@
 """The worst scenarios, as tables. Under each row stands what is wrong, and by how much."""
 
-from typing import Any
-
 from screening.analysis.scan import Records
 from screening.analysis.survey import Survey
 from screening.lookup.lookup import Lookup
@@ -20,7 +18,7 @@ _MEASURES = {
     "nadir": ", by the lowest frequency",
     "cct": ", by critical clearing time",
 }
-_LOST_BEFORE = "cut off or shed\nby contingency\nMW"
+_LOST_BEFORE = "cut off or shed\nbefore action\nMW"
 _EVENT_HEADER = (
     *(*_NAMES, "fault\nbus", "cleared\nin\ns", "act\nwithin\ns", "load\nlost\nMW"),
     *("lowest\nfrequency\nHz", _LOST_BEFORE, "critical\nclearing\ns"),
@@ -39,7 +37,10 @@ _PLAN_HEADER = (
 
 def ranking(lookup: Lookup, survey: Survey, by: str, records: Records) -> list[str]:
     """The worst scenarios by a measure, under a title that says what they are ranked by."""
-    ranked = [_with_answer(lookup, survey, record) for record in records]
+    ranked = [
+        Ranked.of(each, lookup.answer_named(each["outage"], each["load"]), survey)
+        for each in records
+    ]
     if survey.ranks_events(by):
         subject = "scenarios, each with its worst fault"
         table = worst_events(ranked)
@@ -53,14 +54,6 @@ def ranking(lookup: Lookup, survey: Survey, by: str, records: Records) -> list[s
         subject = f"schemes or {survey.subject}" if survey.ranks_schemes(by) else survey.subject
         table = worst_plans(ranked)
     return [*wrap(f"The worst {subject}{_MEASURES.get(by, '')}"), *table]
-
-
-def _with_answer(lookup: Lookup, survey: Survey, record: dict[str, Any]) -> Ranked:
-    """A record with its scenario's answer."""
-    column = lookup.column_labelled([record["outage"]])
-    assert column is not None
-    answer = lookup.answer_at(lookup.load_index.labels.index(record["load"]), column)
-    return Ranked.of(record, answer, survey)
 
 
 def worst_events(ranked: list[Ranked]) -> list[str]:

@@ -38,7 +38,8 @@ def _gap_lines(name: str, state: dict[str, Any]) -> list[str]:
     lines = ["", "Neighbouring load levels differ in what needs action, or is secure:"]
     for gap in state["gaps"]:
         low, high = gap["loads"]
-        outages = f"{count(gap['outages'], 'contingency', 'contingencies')}, such as {', '.join(gap['examples'])}"
+        outages = count(gap["outages"], "contingency", "contingencies")
+        outages += f", such as {', '.join(gap['examples'])}"
         lines += wrap(f"{low} and {high} differ in {outages}", "  ")
     loads = ",".join(gap["midpoint"] for gap in state["gaps"])
     is_zipped = name.lower().endswith(".zip")

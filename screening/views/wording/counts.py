@@ -25,7 +25,7 @@ def counts(state: dict[str, Any]) -> dict[str, list[Count]]:
     if events := sum(state.get("events", {}).values()):
         simulated = count(events, "simulated fault")
         groups[f"Transient stability of {simulated}"] = _of_events(state)
-    of_cascades = _of_cascades(state["cascades"]) if "cascades" in state else []
+    of_cascades = _of_cascades(state) if "cascades" in state else []
     if followed := sum(each.amount for each in of_cascades):
         groups[f"Cascading overloads in {count(followed, 'scenario')}"] = of_cascades
     of_plans = _of_plans(state["plans"])
@@ -62,13 +62,14 @@ def _of_events(state: dict[str, Any]) -> list[Count]:
             remark("no_split_needed"),
         ),
         Count(events["remedied"], "saved by a corrective action", "act", remark("remedied")),
-        Count(events["no_remedy"], "with NO CORRECTIVE ACTION FOUND", "bad"),
+        *_with_no_remedy(events["no_remedy"], state, "events", "with"),
         Count(events["unknown"], "UNKNOWN: the simulation could not finish", "missing"),
     ]
 
 
-def _of_cascades(cascades: dict[str, Any]) -> list[Count]:
+def _of_cascades(state: dict[str, Any]) -> list[Count]:
     """The scenarios by their cascade. Those that are stopped have their mean loss."""
+    cascades = state["cascades"]
     means = ""
     if cascades["remedied"]:
         means = (
@@ -78,8 +79,17 @@ def _of_cascades(cascades: dict[str, Any]) -> list[Count]:
     return [
         Count(cascades["no_split_needed"], "with no cascade", "fine"),
         Count(cascades["remedied"], stopped, "act", means.format_map(cascades)),
-        Count(cascades["no_remedy"], "with a cascade, and NO CORRECTIVE ACTION FOUND", "bad"),
+        *_with_no_remedy(cascades["no_remedy"], state, "cascades", "with a cascade, and"),
         Count(cascades["unknown"], "with a cascade, and no action could be simulated", "missing"),
+    ]
+
+
+def _with_no_remedy(amount: int, state: dict[str, Any], kind: str, lead: str) -> list[Count]:
+    """Those that have no action of their own, apart by whether an armed scheme saves them."""
+    by_scheme = state["saved_only_by_scheme"][kind]
+    return [
+        Count(by_scheme, "saved only by an armed scheme", "act"),
+        Count(amount - by_scheme, f"{lead} NO CORRECTIVE ACTION FOUND", "bad"),
     ]
 
 
@@ -106,7 +116,7 @@ def notes(state: dict[str, Any]) -> list[str]:
     if lost["scenarios"]:
         scenarios = count(lost["scenarios"], "scenario")
         most = megawatts(lost["most_mw"])
-        texts.append(f"In {scenarios} the contingency itself cuts off or sheds load, up to {most}.")
+        texts.append(f"In {scenarios} load is cut off or shed before any action, up to {most}.")
     if collapsed := state["counts"]["collapse"]:
         texts.append(
             f"In {count(collapsed, 'scenario')} the power flow after the contingency has no "

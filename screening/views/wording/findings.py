@@ -6,6 +6,7 @@ from typing import Any
 from screening.analysis.survey import Survey
 from screening.analysis.worst import soonest_deadline, worst
 from screening.lookup.lookup import Lookup
+from screening.results.arming_list import general_warnings
 from screening.results.plain import some
 from screening.study.dynamics import make_dynamics
 from screening.study.options import StoredOptions
@@ -28,9 +29,9 @@ _RATINGS = {
     "none": "",
 }
 _RELAYS = {
-    "dyr": "Only the relays that the dynamic data has act, with under-frequency load shedding.",
+    "dyr": "No relays are simulated but those in the dynamic data, and under-frequency shedding.",
     "typical": "Where the dynamic data has no relays, typical ones are assumed.",
-    "none": "No relay acts but under-frequency load shedding.",
+    "none": "No relays are simulated but under-frequency shedding.",
 }
 
 
@@ -39,7 +40,7 @@ def overview(lookup: Lookup, survey: Survey, state: State) -> dict[str, list[str
     return {
         "What was studied": list(_scope(lookup, state)),
         "What was found": list(_findings(lookup, survey, state)),
-        "What was assumed": list(_assumptions(lookup, state)),
+        "What was assumed": list(dict.fromkeys(_assumptions(lookup, survey, state))),
     }
 
 
@@ -79,7 +80,7 @@ def _findings(lookup: Lookup, survey: Survey, state: State) -> Iterator[str]:
     if sum(state.get("events", {}).values()):
         yield from _of_events(survey, state)
     if "cascades" in state:
-        yield from _of_cascades(survey, state["cascades"])
+        yield from _of_cascades(survey, state)
     yield from _of_plans(state["plans"])
     if summary := lookup.arming:
         shares = [
@@ -88,7 +89,7 @@ def _findings(lookup: Lookup, survey: Survey, state: State) -> Iterator[str]:
             for kind in scheme_words.kinds_of(summary)
         ]
         schemes = count(len(summary["schemes"]), "armed scheme covers", "armed schemes cover")
-        yield f"{schemes} {', '.join(shares)}. {scheme_words.WHAT_A_SCHEME_IS}"
+        yield f"{schemes} {' and '.join(shares)}. {scheme_words.WHAT_A_SCHEME_IS}"
 
 
 def _of_events(survey: Survey, state: State) -> Iterator[str]:
@@ -99,45 +100,53 @@ def _of_events(survey: Survey, state: State) -> Iterator[str]:
     if not needy:
         yield f"None of the {simulated} is known to need a corrective action."
     else:
-        yield f"{needy:,} of the {simulated} need a corrective action. {_found(events)}"
-    if events["unknown"]:
-        yield f"In {events['unknown']:,} the simulation could not finish, so the result is UNKNOWN."
-    if soonest := soonest_deadline(survey):
-        latest_s, scenario = soonest
-        yield f"The least time to act is {seconds(latest_s)}, for {contingency_at(**scenario)}."
-    if insecure := state["events_not_secure"]["remedied"]:
-        yield f"{insecure:,} of the corrective actions leave a steady state that is NOT SECURE."
+        sentences = [f"{needy:,} of the {simulated} need a corrective action."]
+        sentences.append(_found(state, "events"))
+        if insecure := state["events_not_secure"]["remedied"]:
+            sentences.append(f"After {insecure:,} of those actions, the grid is NOT SECURE.")
+        if soonest := soonest_deadline(survey):
+            latest_s, scenario = soonest
+            where = contingency_at(**scenario)
+            sentences.append(f"The least time to act is {seconds(latest_s)}, for {where}.")
+        yield " ".join(sentences)
+    if unknown := events["unknown"]:
+        yield f"The result of {count(unknown, 'fault')} is UNKNOWN: a run could not finish."
     if harmed := state["events_harmed"]["no_split_needed"]:
-        yield f"Another {harmed:,} are stable with no action, but lose load or break a limit."
+        faults = count(harmed, "other fault is", "other faults are")
+        yield f"{faults} stable with no action, but with load lost or a limit broken."
 
 
-def _found(verdicts: dict[str, int]) -> str:
-    """A sentence on how many of those that need a corrective action have one."""
-    if verdicts["no_remedy"]:
-        return f"FOR {verdicts['no_remedy']:,} OF THEM NONE WAS FOUND."
-    return "One was found for each." if verdicts["remedied"] else "None could be simulated."
+def _found(state: State, kind: str) -> str:
+    """A sentence on how many of the events or cascades that need a corrective action have one."""
+    by_scheme = state["saved_only_by_scheme"][kind]
+    if without := state[kind]["no_remedy"] - by_scheme:
+        return f"For {without:,} of them NONE WAS FOUND."
+    if kind == "cascades" and state[kind]["unknown"]:
+        return f"For {state[kind]['unknown']:,} of them NONE COULD BE SIMULATED."
+    return "One was found for each."
 
 
-def _of_cascades(survey: Survey, cascades: dict[str, Any]) -> Iterator[str]:
+def _of_cascades(survey: Survey, state: State) -> Iterator[str]:
     """How many scenarios cascade, the worst of them, and what acting saves."""
+    cascades = state["cascades"]
     spreading = cascades["remedied"] + cascades["no_remedy"] + cascades["unknown"]
     if not spreading:
         yield "No contingency leads to a cascade of overloads."
         return
     scenarios = count(spreading + cascades["no_split_needed"], "scenario")
-    text = f"{spreading:,} of the {scenarios} cascade unless a corrective action stops them."
-    yield f"{text} {_found(cascades)}"
-    [largest] = worst(survey, "cascade", 1)
-    if largest["cascade"]:
-        yield (
-            f"The largest cascade loses {megawatts(largest['cascade']['load_lost_mw'])} of load, "
-            f"after {contingency_at(largest['outage'], largest['load'])}."
-        )
+    sentences = [
+        f"In {spreading:,} of the {scenarios}, overloads cascade without a corrective action.",
+        _found(state, "cascades"),
+    ]
     if cascades["remedied"]:
-        yield (
-            "Where a cascade is stopped, the mean load lost falls from {mean_unaided_mw:,.0f} MW "
-            "to {mean_remedied_mw:,.0f} MW."
-        ).format_map(cascades)
+        means = "from {mean_unaided_mw:,.0f} MW to {mean_remedied_mw:,.0f} MW".format_map(cascades)
+        sentences.append(f"Acting cuts the mean load lost {means}.")
+    ranked = worst(survey, "cascade", 1 + state["counts"]["error"] + state["counts"]["no_plan"])
+    if largest := next((each for each in ranked if each["cascade"]), None):
+        lost = megawatts(largest["cascade"]["load_lost_mw"])
+        where = contingency_at(largest["outage"], largest["load"])
+        sentences.append(f"The largest, after {where}, would lose {lost}.")
+    yield " ".join(sentences)
 
 
 def _of_plans(plans: dict[str, int]) -> Iterator[str]:
@@ -154,7 +163,7 @@ def _of_plans(plans: dict[str, int]) -> Iterator[str]:
         yield f"No split could be planned in {count(plans['no_plan'], 'scenario')}."
 
 
-def _assumptions(lookup: Lookup, state: State) -> Iterator[str]:
+def _assumptions(lookup: Lookup, survey: Survey, state: State) -> Iterator[str]:
     """The dispatch, the limits, the models, and all that the case's reading had to assume."""
     options = lookup.interpreter.options
     if options.dispatch:
@@ -173,9 +182,17 @@ def _assumptions(lookup: Lookup, state: State) -> Iterator[str]:
         yield "No fault was simulated, so the study says nothing of transient stability after one."
     if overloaded := state.get("overloaded_when_intact"):
         yield f"Overloaded even with no contingency, so check the data: {some(overloaded)}."
-    for note in (*lookup.interpreter.case_warnings, lookup.older_simulations):
-        if note:
-            yield f"{capital(note)}."
+    notes = [*_warnings_of_a_case(lookup, survey), *lookup.interpreter.case_warnings]
+    for note in filter(None, [*notes, lookup.older_simulations]):
+        yield f"{capital(note)}."
+
+
+def _warnings_of_a_case(lookup: Lookup, survey: Survey) -> list[str]:
+    """What the worst scenario says of the models. Only a simulation finds that out."""
+    answers = [
+        lookup.answer_named(each["outage"], each["load"]) for each in worst(survey, "verdict", 1)
+    ]
+    return [warning for answer in answers for warning in general_warnings(answer)]
 
 
 def _limits(options: StoredOptions) -> str:

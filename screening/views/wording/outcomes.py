@@ -82,5 +82,6 @@ def simulation_heading(data: SimulationData) -> str:
 
 
 def simulation_verdict(data: SimulationData) -> str:
-    """A simulation's verdict, with its figures if it has any."""
-    return "; ".join(filter(None, [f"Transient stability: {stability(data)}", figures(data)]))
+    """A simulation's verdict, with its figures unless it stopped short of the end."""
+    ending = figures(data) if data.lost_synchronism_s is None else ""
+    return "; ".join(filter(None, [f"Transient stability: {stability(data)}", ending]))

@@ -45,16 +45,18 @@ def status_words(status: str) -> str:
     return _STATUSES.get(status, "")
 
 
-def lost_to_contingency(answer: AnswerData) -> str:
+def lost_before_action(answer: AnswerData) -> str:
     """A sentence on the load that is cut off or shed before any split; empty if there is none."""
+    cut_off_mw = answer.detached_load_mw or 0.0
+    shed_mw = answer.prior_shed_mw or 0.0
     clauses = []
-    if (answer.detached_load_mw or 0.0) >= SOME_MW:
-        clauses.append(f"cuts off {megawatts(answer.detached_load_mw or 0.0)} of load")
+    if cut_off_mw >= SOME_MW:
+        clauses.append(f"{megawatts(cut_off_mw)} of load is cut off from the main grid")
         if answer.events or spreading(answer):
-            clauses[0] += " (counted below only as far as it loses supply)"
-    if (answer.prior_shed_mw or 0.0) >= SOME_MW:
-        clauses.append(f"leaves {megawatts(answer.prior_shed_mw or 0.0)} of load to be shed")
-    return f"The contingency itself {', and '.join(clauses)}" if clauses else ""
+            clauses[0] += " (below, only what loses supply counts as lost)"
+    if shed_mw >= SOME_MW:
+        clauses.append(f"{megawatts(shed_mw)} of load must be shed to balance the grid")
+    return f"Before any action, {', and '.join(clauses)}" if clauses else ""
 
 
 def split_title(plan: Plan) -> str:

@@ -6,7 +6,7 @@ The results keep their own words, since programs read those in JSON and in piped
 import re
 
 _REWORDINGS = {
-    r"frequency moves at (\S+) Hz/s, faster than (\S+)": r"RoCoF is \1 Hz/s, past the limit of \2 Hz/s",
+    r"frequency moves at (\S+) Hz/s, faster than (\S+)": r"RoCoF is \1 Hz/s, beyond \2 Hz/s",
     r"(\S+) pu at bus (\d+) is (below|above) (\S+)": r"the voltage at bus \2 is \1 pu, \3 \4 pu",
     r"( Hz, (?:below|above) [\d.]+)$": r"\1 Hz",
 }

@@ -18,8 +18,8 @@ import screening
 from scenarios.cases import load_case, read_case
 from scenarios.snapshot import at_snapshot
 from screening import InputError
-from screening.views.text.brief import brief
-from screening.views.text.full import side_notes
+from screening.views.piped.answer import side_notes
+from screening.views.terminal.answer import brief
 from tests.oracles import flow
 from tests.support import INPUTS, OWN_DISPATCH, ROOT, assert_same_results, run, run_json
 from tests.true_states import true_states

@@ -7,7 +7,7 @@ import pytest
 from pyarrow import parquet
 
 import screening
-from screening.views.text.brief import brief
+from screening.views.terminal.answer import brief
 from tests.support import OWN_DISPATCH, ROOT, dataset, run
 
 QUIET = {"workers": 1, "progress": False}

@@ -9,7 +9,7 @@ import screening
 from scenarios.cases import load_case
 from scenarios.names import Names
 from scenarios.readers.outage_lists import read_outages
-from screening.views.text.brief import brief
+from screening.views.terminal.answer import brief
 from tests.support import INPUTS, ring, run
 
 QUIET = {"workers": 1, "progress": False}

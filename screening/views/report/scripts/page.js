@@ -18,11 +18,17 @@ const METHOD_HEADER = [
 /** A list with bullets. */
 const bullets = (texts) => html("ul", {}, ...texts.map((text) => html("li", {}, text)));
 
+/** A finding, with its first sentence in bold. */
+function finding(text) {
+  const [first, ...rest] = text.split(/(?<=\.) /);
+  return html("span", {}, html("b", {}, first), ` ${rest.join(" ")}`);
+}
+
 /** Show what was studied, found and assumed. Further assumptions are folded away. */
 function showOpening() {
   const [studied, found, [title, assumptions]] = data.opening;
   byId("studied").append(html("h2", {}, studied[0]), html("p", {}, studied[1].join(" ")));
-  byId("found").append(html("h2", {}, found[0]), bullets(found[1]));
+  byId("found").append(html("h2", {}, found[0]), bullets(found[1].map(finding)));
   byId("assumed").append(html("h2", {}, title), bullets(assumptions.slice(0, ASSUMPTIONS_AT_FIRST)));
   const rest = assumptions.slice(ASSUMPTIONS_AT_FIRST);
   const summary = html("summary", {}, `${rest.length} more, on the input data and the models`);

@@ -69,11 +69,9 @@ function showScenario() {
 function showScenarioHeading({ title, alerts, advice, notes, warnings, views }) {
   byId("chosen").textContent = title;
   byId("link").href = linkToChosen();
-  byId("about").replaceChildren(
-    ...paragraphs(alerts, "alert"),
-    ...paragraphs(advice),
-    ...paragraphs([...notes, ...warnings], "hint"),
-  );
+  byId("about").replaceChildren(...paragraphs(alerts, "alert"), ...paragraphs(notes, "hint"));
+  byId("advice").replaceChildren(...paragraphs(advice));
+  byId("warnings").replaceChildren(...paragraphs(warnings, "hint"));
   const tabs = views.length > 1 ? views.map(({ tab, tone }) => [tab, tone]) : [];
   showTabs("views", tabs, chosen.view, (position) => chooseScenario(chosen.key, position));
 }

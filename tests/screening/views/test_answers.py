@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import subprocess
 from collections import Counter
 
 import numpy as np
@@ -13,9 +12,9 @@ from pyarrow import parquet
 import screening
 from screening import InputError
 from screening.results.plain import apart_from
-from screening.views.text.brief import brief
+from screening.views.terminal.answer import brief
 from tests.solver.dynamics.small import FULL
-from tests.support import ISLANDING, dataset, ring, run, with_environment
+from tests.support import dataset, on_a_terminal, ring, run
 
 
 def answers(table):
@@ -24,19 +23,6 @@ def answers(table):
 
 def lost_before_mw(answer):
     return answer.prior_shed_mw + answer.detached_load_mw
-
-
-def on_a_terminal(*arguments):
-    pty = pytest.importorskip("pty")
-    ours, theirs = pty.openpty()
-    environment = with_environment(COLUMNS=80, LINES=24, TERM="xterm")
-    command, chunks = [*ISLANDING, *map(str, arguments)], []
-    with subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment):
-        os.close(theirs)
-        with open(ours, "rb", buffering=0) as screen, pytest.raises(OSError):  # noqa: PTH123
-            while chunk := screen.read(4096):  # Linux ends a terminal's output with an error.
-                chunks.append(chunk)
-    return b"".join(chunks).decode().replace("\r", "")
 
 
 def test_the_summary_counts_what_the_answers_say(events39):
