@@ -1,5 +1,4 @@
 import json
-import re
 import shutil
 import subprocess
 import sys
@@ -7,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, assert_contains, run
+from tests.support import ROOT, assert_contains
 
 HERE = Path(__file__).parent
 FORMATS = {"c8c2393": [1], "1914d8c": [2, 3]}
@@ -15,6 +14,8 @@ FORMATS = {"c8c2393": [1], "1914d8c": [2, 3]}
 FOR_A_PERSON = "query format-3.zarr --outage 4-5 --brief"
 """`--brief` asks for the terminal's text, which no release promised to keep. It also led with an
 armed split where tripping units is enough, and that result is corrected."""
+WHERE_FLAGS_ARE_LISTED = 'f"{name} --help"', 'f"{name} --help" + "-all" * (name == "screen")'
+"""The programs learn the flags from the help, and `screen --help` has only the first few."""
 
 
 @pytest.fixture(scope="module", params=FORMATS)
@@ -32,22 +33,11 @@ def now(release, tmp_path_factory):
     folder = tmp_path_factory.mktemp("release")
     for version in FORMATS[release]:
         shutil.unpack_archive(ROOT / "tests" / "data" / f"format-{version}.zip", folder)
-    program = [sys.executable, HERE / release / "program.py"]
+    source = (HERE / release / "program.py").read_text("utf-8")
+    program = [sys.executable, "-c", source.replace(*WHERE_FLAGS_ARE_LISTED)]
     done = subprocess.run(program, cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    found = json.loads(done.stdout)
-    found["surface"]["islanding screen"] = flags_in(run("screen", "--help-all").stdout)
-    return found
-
-
-def flags_in(page):
-    """As the programs read `--help`, which for `screen` now has only the first few."""
-    terms = re.findall(r"^  (?:-h, )?(--\S.*?)(?:  |$)", page, re.M)
-    return {
-        flag: " " in term.replace(", ", "")
-        for term in terms
-        for flag in re.findall(r"--[a-z-]+", term)
-    }
+    return json.loads(done.stdout)
 
 
 @pytest.mark.parametrize("part", ["surface", "stored", "computed"])

@@ -122,30 +122,26 @@ def _leading_drawing(answer: AnswerData) -> _Drawing:
     else:
         drawing = _Drawing([], cut=[], islands=[], load_mw=[], references=answer.reference_buses)
     if response is None and (answer.events or spreading(answer)):
-        drawing.title_lines.insert(0, _call_to_act(answer, None))
+        drawing.title_lines[:0] = _call_to_act(answer, None)
     return drawing
 
 
-def _call_to_act(answer: AnswerData, remedy: Remedy | None) -> str:
-    """The headline of an answer's worst event, or else of its cascade's order."""
+def _call_to_act(answer: AnswerData, remedy: Remedy | None) -> list[str]:
+    """The headline and the deadline of an answer's worst event, or else of its cascade's order."""
     if answer.events:
         event = worst_first(answer)[0]
-        sentences = (
-            event_words.event_headline(event, answer),
-            event_words.call_to_act(event, remedy),
-        )
-        return ". ".join(filter(None, sentences))
+        return [event_words.event_headline(event, answer), event_words.call_to_act(event, remedy)]
     assert answer.cascade
     text = cascade_words.call_to_act(answer.cascade, remedy)
-    return f"{text}; {load_lost(remedy.outcome.load_lost_mw or 0.0)}" if remedy else text
+    return [f"{text}; {load_lost(remedy.outcome.load_lost_mw or 0.0)}" if remedy else text]
 
 
-def _remedy_drawing(headline: str, remedy: Remedy) -> _Drawing:
+def _remedy_drawing(headlines: list[str], remedy: Remedy) -> _Drawing:
     """What to draw of the order for an event or a cascade."""
     steps = "; ".join(steps_of(remedy))
     islands = remedy.outcome.islands
     return _Drawing(
-        title_lines=[headline, steps],
+        title_lines=[*headlines, steps],
         cut=remedy.cut,
         islands=[island.buses for island in islands],
         load_mw=[island.load_mw for island in islands],

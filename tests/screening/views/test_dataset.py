@@ -185,10 +185,10 @@ def test_the_keywords_for_editors_are_those_of_the_options():
 @pytest.mark.parametrize("function", ["screen", "plan"])
 def test_keywords_complete_in_an_editor(function):
     code = f"import screening\nscreening.{function}('case39', clear"
-    in_a_file = jedi.Script(code, project=jedi.Project(ROOT))
-    at_a_prompt = jedi.Interpreter(code.split("\n")[1], [{"screening": screening}])
-    for editor in (in_a_file, at_a_prompt):
-        assert {"clearing=", "clearing_margin="} <= {each.name for each in editor.complete()}
+    in_a_file = jedi.Script(code, project=jedi.Project(ROOT)).complete()
+    at_a_prompt = jedi.Interpreter(code.split("\n")[1], [{"screening": screening}]).complete()
+    for offered in (in_a_file, at_a_prompt):
+        assert [each.name for each in offered] == ["clearing=", "clearing_margin="]
 
 
 @pytest.mark.slow

@@ -14,9 +14,10 @@ import screening
 from screening.views.common import palette
 from screening.views.common.layout import place_labels
 from screening.views.report import selection, swings
-from tests.support import QUICK, matpower_file
+from tests.support import QUICK, ROOT, matpower_file
 
-DESK, PHONE = {"width": 1280, "height": 800}, {"width": 360, "height": 740}
+DESK, PHONE = {"width": 1400, "height": 800}, {"width": 360, "height": 740}
+TITLE = "Contingency {outage} at load level {load}"
 QUIET = {"workers": 1, "progress": False}
 CLIPPED = """() => [...document.querySelectorAll("body, section, .scroll, td, th, p, button")]
     .filter((each) => each.clientWidth && each.scrollWidth > each.clientWidth + 1)
@@ -58,8 +59,8 @@ def show(browser, tmp_path):
         "request", lambda request: request.url.startswith("file:") or trouble.append(request.url)
     )
 
-    def show(table):
-        table.report(tmp_path / "report.html")
+    def show(table, **options):
+        table.report(tmp_path / "report.html", **options)
         page.set_viewport_size(DESK)
         page.goto((tmp_path / "report.html").as_uri())
         return page
@@ -74,19 +75,19 @@ def test_the_network_follows_the_chosen_scenario(show, table39):
     assert page.locator("#methods tbody tr").count() == 25
     page.fill("#filter", "16-17")
     page.click("#overview button:visible >> nth=0")
-    assert page.inner_text("#chosen") == "16-17 at load 0.92"
+    assert page.inner_text("#chosen") == "Contingency 16-17 at load level 0.92"
     opened = page.locator("#network .cut title").all_text_contents()
     assert opened == table39.query(outage="16-17", load=0.92).recommended.cut
     assert page.locator("#network .outage").count() == 1
     assert page.inner_text("#order li >> nth=0").startswith(f"Open {opened[0]}")
-    page.click("#worst tbody tr >> nth=1")
-    assert page.inner_text("#chosen") == "{outage} at load {load}".format_map(table39.worst()[1])
+    page.click("#cases tbody tr >> nth=1")
+    assert page.inner_text("#chosen") == TITLE.format_map(table39.worst()[1])
 
 
 def test_a_large_table_shows_its_worst_and_says_so(show, table39, monkeypatch):
     monkeypatch.setattr(selection, "_MOST_SCENARIOS", 10)
     page = show(table39)
-    assert "only the worst 5 of 57 outages" in page.inner_text("#scope")
+    assert "only the worst 5 of 57 contingencies" in page.inner_text("#scope")
     assert page.inner_text("#overview tbody th >> nth=0") == table39.worst()[0]["outage"]
 
 
@@ -97,7 +98,7 @@ def test_users_text_is_never_markup(show, write, tmp_path):
         "load_states": [{"name": "<b>peak"}],
     }
     table = screening.screen("case9", tmp_path / "t", workers=1, progress=False, **options, **QUICK)
-    assert show(table).inner_text("#chosen") == f"{hostile} at load <b>peak"
+    assert show(table).inner_text("#chosen") == TITLE.format(outage=hostile, load="<b>peak")
     table.query(outage=hostile).plot(tmp_path / "map.png")
 
 
@@ -121,17 +122,18 @@ def test_the_summary_and_the_cells_tell_the_truth(show, tmp_path):
     assert page.locator("#overview .costly").count() >= plans["secure_with_loss"] > 0
     answer = table39.query(outage="19-20", load=0.92)
     cell = page.locator('#overview button[title="19-20 at load 0.92"]')
-    assert answer.recommended.secure and cell.inner_text() == "626\xa0MW"
+    assert answer.recommended.secure and cell.inner_text() == "split is secure,\nloses 626\xa0MW"
     cell.click()
-    assert "625.6 MW cut off" in page.inner_text("#about")
+    assert "625.6\xa0MW of load is cut off" in page.inner_text("#about")
     for _ in at_both_widths(page):
         last = table39.worst(top=25)[-1]
-        assert last["violations"][-1] in page.inner_text("#worst tbody tr >> nth=24")
+        row = page.inner_text("#cases tbody tr >> nth=24")
+        assert row.startswith(last["outage"]) and "NOT SECURE" in row and "island" in row
 
 
 def test_no_colour_means_both_a_verdict_and_an_island(show, table39):
     script = "all => all.map((each) => getComputedStyle(each).backgroundColor.match(/\\d+/g))"
-    verdicts = np.array(show(table39).eval_on_selector_all("#key span[class]", script), float)
+    verdicts = np.array(show(table39).eval_on_selector_all("#overview button", script), float)
     islands = 255 * np.array([*map(to_rgb, palette.ISLANDS)])
     assert len(verdicts) > 3 and np.linalg.norm(verdicts[:, None] - islands, axis=2).min() > 60
 
@@ -146,13 +148,18 @@ def in_time(tmp_path_factory):
 def test_the_report_has_events_with_their_traces(show, in_time):
     table, _ = in_time
     page, worst = show(table), table.worst()[0]
-    assert page.inner_text("#summary").startswith("In time, of 9 events")
-    assert page.inner_text("#chosen") == "{outage} at load {load}".format_map(worst)
+    assert page.inner_text("#summary").startswith("Transient stability of 9 simulated faults")
+    assert page.inner_text("#chosen") == TITLE.format_map(worst)
     events = table.query(outage=worst["outage"]).events
     latest_s = min((e.scheme or e.remedy).latest_s for e in events if e.remedy)
-    assert page.inner_text("#overview button >> nth=0").startswith(f"{latest_s:.2f}\xa0s")
+    assert page.inner_text("#overview button >> nth=0").startswith(
+        f"act within {latest_s:.2f}\xa0s"
+    )
     assert "ACT WITHIN" in page.inner_text("#order")
-    assert page.locator("#traces h3").all_inner_texts() == ["Unaided", "With the order"]
+    assert page.locator("#traces h3").all_inner_texts() == [
+        "With no action",
+        "With the corrective action",
+    ]
     assert page.locator("#traces .trace").count() > 16 and page.locator("#network .fault").count()
     assert len([*at_both_widths(page)]) == 2
 
@@ -192,7 +199,7 @@ def test_a_year_has_a_time_axis(show, write, tmp_path):
     demand = page.evaluate("data.timeline.spans.map((span) => span.demand[1])")
     assert np.argmax(demand) == 400 // 3
     page.locator("#timeline .span").nth(263).dispatch_event("click")
-    assert page.inner_text("#chosen") == f"4-5 at load {hours[-1]:%Y-%m-%d %H:%M}"
+    assert page.inner_text("#chosen") == f"Contingency 4-5 at load level {hours[-1]:%Y-%m-%d %H:%M}"
     for _ in at_both_widths(page):
         assert page.locator("#timeline .tick").count() >= 3
 
@@ -236,7 +243,8 @@ def test_every_view_of_an_armed_event_gives_the_same_order(in_time, tmp_path):
         replayed = screening.simulate(table.path, outage=row["outage"], fault=row["fault_bus"])
         assert replayed.survives and replayed.cut == order.cut
     answer.plot(tmp_path / "map.svg")
-    assert f"Armed scheme {order.name}: Open {order.cut[0]}" in (tmp_path / "map.svg").read_text()
+    drawn = (tmp_path / "map.svg").read_text()
+    assert f"scheme {order.name}" in drawn and f"Open {order.cut[0]}" in drawn
 
 
 def test_a_con_file_keeps_a_remedys_caveats(tmp_path):
@@ -246,12 +254,78 @@ def test_a_con_file_keeps_a_remedys_caveats(tmp_path):
 
 def test_the_report_shows_a_cascade_and_the_order_that_stops_it(show, cascades39):
     page = show(cascades39)
-    assert "18 with a cascade that an order stops" in " ".join(page.inner_text("#summary").split())
+    assert "In 18 of the 47 scenarios, overloads cascade" in page.inner_text("#found")
+    assert "from 5,996 MW to 163 MW" in page.inner_text("#found")
+    assert "known only by H and x'd" in page.inner_text("#assumed")
+    assert "46 contingencies and the intact grid" in page.inner_text("#studied")
     page.fill("#filter", "16-21")
     page.click("#overview button:visible >> nth=0")
-    assert page.inner_text("#overview button:visible >> nth=0").startswith("47.34\xa0s")
+    cell = page.inner_text("#overview button:visible >> nth=0")
+    assert cell == "cascades,\nact within 47.34\xa0s"
     assert page.locator("#network .cut title").all_text_contents() == ["14-15", "16-17"]
     page.click("#views >> text=Cascade: no action")
     assert page.locator("#network .overload-trip").count() == 3
     assert page.inner_text("#order li >> nth=0").startswith("23-24")
     assert page.evaluate(CLIPPED) == []
+
+
+def column(page, position):
+    return page.locator(f"#cases tbody td:nth-child({position})").all_inner_texts()
+
+
+def test_the_reader_can_sort_and_filter_the_cases(show, cascades39):
+    page = show(cascades39)
+    assert len(column(page, 1)) == 25
+    page.click("#all-cases")
+    page.click("#cases th >> text=Act within")
+    deadlines = column(page, 4)
+    assert deadlines[:18] == sorted(deadlines[:18], key=float) and not any(deadlines[18:])
+    page.click("#cases th >> text=Act within")
+    assert column(page, 4) == deadlines[17::-1] + deadlines[18:]
+    page.select_option("#case-result", label="needs a corrective action")
+    assert len(column(page, 1)) == 18
+    page.fill("#case-filter", "16-2 cascades")
+    assert column(page, 1) == ["16-21"]
+
+
+def test_a_link_leads_to_its_case(show, cascades39):
+    page = show(cascades39)
+    page.click('#overview button[title="16-21 at load 1.0"]')
+    page.click("#views >> text=Cascade: no action")
+    link = page.url
+    assert link.endswith(page.get_attribute("#link", "href"))
+    page.goto("about:blank")
+    page.goto(link)
+    assert page.inner_text("#chosen") == TITLE.format(outage="16-21", load="1.0")
+    assert page.locator("#network .overload-trip").count() == 3
+    assert page.locator("#link-note").is_hidden()
+    page.goto(link.replace("16-21", "16-99"))
+    page.wait_for_selector("#link-note", state="visible")
+
+
+def test_in_print_nothing_scrolls_and_no_control_shows(show, cascades39):
+    page = show(cascades39)
+    page.emulate_media(media="print")
+    page.set_viewport_size({"width": 700, "height": 1000})
+    assert page.evaluate(CLIPPED) == [] and not page.locator(".control:visible").count()
+    box = page.locator(".scroll").bounding_box()
+    assert box["height"] >= page.locator("#overview").bounding_box()["height"] > 900
+
+
+def test_buses_are_drawn_at_their_coordinates_and_by_name(show, tmp_path):
+    study = ROOT / "docs" / "examples" / "valleys.toml"
+    table = screening.screen(study, tmp_path / "t", outages="none", loads=1, **QUIET)
+    sheet = ROOT / "docs" / "examples" / "valleys-map.csv"
+    page = show(table, coordinates=sheet)
+    _, latitude, longitude = np.loadtxt(sheet, delimiter=",", skiprows=1).T
+    for size in at_both_widths(page):
+        left, top, *_ = np.array(page.eval_on_selector_all("#network rect:has(title)", BOXES)).T
+        assert (
+            np.corrcoef(left, longitude)[0, 1] > 0.999 and np.corrcoef(top, latitude)[0, 1] < -0.999
+        )
+        if size is DESK:
+            assert page.locator("#network .name").all_text_contents()[:2] == ["HIGH DAM", "LOW DAM"]
+    page.uncheck("#by-name")
+    assert "DAM" not in "".join(page.locator("#network text").all_text_contents())
+    table.query().plot(tmp_path / "map.svg", coordinates=sheet)
+    assert "HIGH DAM" in (tmp_path / "map.svg").read_text()

@@ -90,7 +90,13 @@ def test_the_limits_after_an_action_are_those_of_its_cut_checked_alone(answers):
             if only_opens and "overload" in remedy.violations and not answer.detached_buses:
                 cut = {"outage": answer.outage, "open": remedy.cut, "cascade": "none", "xi": 0}
                 alone = screening.plan("case39", **cut).scheme
-                assert {each.partition(": ")[2] for each in alone.reasons} == set(remedy.reasons)
+                loadings = dict(
+                    re.findall(r"(\S+) is loaded to ([\d.]+)%", " ".join(remedy.reasons))
+                )
+                for island in (each for each in alone.checks if each.loading_pct > 100):
+                    pct = float(loadings.pop(island.loading_branch))
+                    assert pct == pytest.approx(island.loading_pct, abs=0.2)
+                assert not loadings
                 compared += 1
     assert compared
 

@@ -2,7 +2,7 @@
 
 // With more load states than this, the overview takes the page's whole width.
 const MOST_LOADS_BESIDE_SCENARIO = 4;
-const ASSUMPTIONS_AT_FIRST = 5;
+const ASSUMPTIONS_AT_FIRST = 7;
 const METHOD_TEXT_COLUMNS = 2;
 const METHOD_HEADER = [
   "method",
