@@ -6,7 +6,7 @@ from typing import Any
 
 from screening.results.data import AnswerData, Cascade, Event, Order
 from screening.results.interpret import WARNINGS, flag_warning
-from screening.results.order import as_order, leading_verdict, worst_first
+from screening.results.order import any_place_latest_s, as_order, leading_verdict, worst_first
 
 Record = dict[str, Any]
 _OF_EVENT = ("fault_bus", "clearing_s", "verdict", "marginal", "critical_clearing_s")
@@ -32,7 +32,7 @@ def entry_of(answer: AnswerData) -> Record:
         verdict = leading_verdict(worst_first(answer)[0]).name.lower()
     return bare_entry(answer.outage, verdict, answer.message) | {
         "order": _plain(answer.order),
-        "events": [_event_record(event) for event in answer.events],
+        "events": [_event_record(event, answer) for event in answer.events],
         "cascade": answer.cascade and _cascade_record(answer.cascade),
         "flags": answer.flags,
     }
@@ -56,7 +56,7 @@ def disturbances(entries: Iterable[Record]) -> Iterator[Record]:
             yield {"outage": entry["outage"], "message": entry["message"]} | disturbance
 
 
-def _event_record(event: Event) -> Record:
+def _event_record(event: Event, answer: AnswerData) -> Record:
     """One event, with the load that is lost with its order, or else unaided."""
     remedy = event.remedy
     outcome = remedy.outcome if remedy else event.unaided
@@ -64,6 +64,7 @@ def _event_record(event: Event) -> Record:
         "survives_unaided": event.unaided.survives,
         "order": _plain(event.order),
         "holds_margin": remedy and remedy.holds_margin,
+        "any_place_latest_s": any_place_latest_s(event, answer),
         "reasons": (remedy or event).reasons,
         "load_lost_mw": outcome.load_lost_mw if outcome.survives else None,
     }

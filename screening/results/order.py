@@ -226,6 +226,13 @@ def order_for_any_place(events: list[Event]) -> AnyPlaceOrder | None:
     return None
 
 
+def any_place_latest_s(event: Event, answer: AnswerData) -> float | None:
+    """The deadline of an event's order wherever the fault is, if that is the order to give then."""
+    remedy = leading_remedy(event)
+    found = order_for_any_place([e for e in answer.events if e.clearing_s == event.clearing_s])
+    return found.latest_s if found and remedy and is_same_order(found.remedy, remedy) else None
+
+
 def is_same_order(one: Remedy, other: Remedy) -> bool:
     """Whether two remedies open, trip, shed and block the same."""
     steps = attrgetter("cut", "tripped", "shed_by_bus_mw", "blocked")

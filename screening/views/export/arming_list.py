@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from screening.results.arming_list import Record, disturbances
+from screening.views.wording.reasons import with_units
 
 _TYPES = {
     **dict.fromkeys(("outage", "verdict"), "string"),
@@ -14,6 +15,8 @@ _TYPES = {
     **dict.fromkeys(("latest_s", "load_lost_mw"), "float64"),
     **dict.fromkeys(("secure", "holds_margin"), "bool"),
     **dict.fromkeys(("found", "scheme", "from_load", "message"), "string"),
+    "any_place_latest_s": "float64",
+    "broken_limits": "string",
 }
 """Each column, with Arrow's name for its type."""
 
@@ -33,6 +36,7 @@ def write_arming_list(entries: list[Record], out: str | os.PathLike[str]) -> Non
             row |= {key: order[key] for key in ("latest_s", "secure", "found")}
             row |= {"scheme": order["name"], "from_load": order["load"]}
             row["shed"] = shed_text(order["shed_by_bus_mw"])
+        row["broken_limits"] = "; ".join(map(with_units, row.get("reasons", [])))
         if path.suffix.lower() == ".csv":
             row |= {key: as_spreadsheet_text(v) for key, v in row.items() if isinstance(v, str)}
         rows.append(row)

@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 from screening.results.data import AnswerData, Cascade, Event, Plan, Remedy
 from screening.results.order import (
-    is_same_order,
+    any_place_latest_s,
     leading_cascade_remedy,
     leading_plan,
     leading_remedy,
     leading_verdict,
-    order_for_any_place,
     spreading,
     worst_first,
 )
@@ -135,7 +134,7 @@ def event_records(answer: AnswerData) -> Iterator[Record]:
             "critical_clearing_s": event.critical_clearing_s,
         }
         if remedy:
-            record |= _action(remedy) | {"any_place_latest_s": _any_place_s(event, remedy, answer)}
+            record |= _action(remedy) | {"any_place_latest_s": any_place_latest_s(event, answer)}
         elif event.verdict == "no_split_needed":
             record |= _without_action(event, answer)
         yield record
@@ -151,13 +150,6 @@ def _without_action(event: Event, answer: AnswerData) -> Record:
         "secure": not event.violations if is_checked else None,
         "broken_limits": broken_limits(event),
     }
-
-
-def _any_place_s(event: Event, remedy: Remedy, answer: AnswerData) -> float | None:
-    """A remedy's deadline wherever the fault is, if it is the one to give for that."""
-    same_time = [each for each in answer.events if each.clearing_s == event.clearing_s]
-    found = order_for_any_place(same_time)
-    return found.latest_s if found and is_same_order(found.remedy, remedy) else None
 
 
 def cascade_records(answer: AnswerData) -> Iterator[Record]:

@@ -6,7 +6,7 @@ To add a format:
    Otherwise add a writer to `_WRITERS`. It opens its file with `writing`, so that a failure leaves
    the old file whole, and returns how many items it wrote.
 2. Name the ending in the help of `export` (`cli/questions.py`), in `Table.export` and in
-   `docs/querying.md`.
+   `docs/report.md`.
 """
 
 import os

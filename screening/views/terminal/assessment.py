@@ -23,6 +23,10 @@ _FOUND = {
     "searched": "searched for afresh",
 }
 _WITHOUT_ORDER = {"no_remedy": NONE_FOUND, "unknown": "UNKNOWN", "error": "ERROR"}
+_ANY_LOCATION = (
+    "An action with a deadline under 'at any location' is the one to use if the fault's location "
+    "is not known: it was simulated at each end of the contingency."
+)
 _NEEDS_NOTHING = ("no_split_needed", "already_out")
 
 
@@ -71,12 +75,20 @@ def _orders(needy: list[Record]) -> list[str]:
             number(each.get("clearing_s"), "g"),
             number(each["order"] and each["order"]["latest_s"], ".2f"),
             number(each["order"] and each["load_lost_mw"]),
+            number(each.get("any_place_latest_s"), ".2f"),
         )
         for each in needy
     ]
-    header = "contingency", "fault\nbus", "cleared in\ns", "act within\ns", "load lost\nMW"
+    header = (
+        "contingency",
+        "fault\nbus",
+        "cleared in\ns",
+        "act within\ns",
+        "load lost\nMW",
+        "at any\nlocation\ns",
+    )
     table = with_remarks(header, rows, [*map(_order, needy)], left=1)
-    return ["The arming list, most urgent first", *table]
+    return ["The arming list, most urgent first", *table, *wrap(_ANY_LOCATION, hanging="")]
 
 
 def _order(disturbance: Record) -> str:

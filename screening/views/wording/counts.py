@@ -46,7 +46,7 @@ def _of_events(state: dict[str, Any]) -> list[Count]:
             "with load lost": state["events_losing_load"],
             "NOT SECURE afterwards": state["events_not_secure"],
             "with a machine briefly out of step": state["events_forgiven"],
-            "marginal: stable unaided only if cleared on time": state["events_marginal"],
+            "marginal": state["events_marginal"],
             "WITHOUT THE CLEARING MARGIN": state["events_without_margin"],
         }
         return ", ".join(f"{n[verdict]:,} {what}" for what, n in caveats.items() if n[verdict])

@@ -136,11 +136,16 @@ def _advice(events: list[Event], first: Event) -> str:
 def _named_order(found: AnyPlaceOrder, events: list[Event], first: Event) -> str:
     """An order that works for every fault. It has its steps unless they are the `first` shown."""
     within = f"within {seconds(found.latest_s)}"
-    if all(each and is_same_order(each, found.remedy) for each in map(leading_remedy, events)):
+    if all(_leads(found.remedy, event) for event in events):
         return f"the action is the same at every location, {within}"
     whose = f"bus {found.event.fault_bus}"
-    if found.remedy is not leading_remedy(found.event):
+    if not _leads(found.remedy, found.event):
         whose += " without the scheme"
     text = f"use the action for {whose}, {within}. It was simulated at every location"
-    is_shown = found.remedy is leading_remedy(first)
-    return text if is_shown else f"{text}: {'; '.join(steps_of(found.remedy))}"
+    return text if _leads(found.remedy, first) else f"{text}: {'; '.join(steps_of(found.remedy))}"
+
+
+def _leads(remedy: Remedy, event: Event) -> bool:
+    """Whether an event leads with the same order as this."""
+    leading = leading_remedy(event)
+    return leading is not None and is_same_order(leading, remedy)

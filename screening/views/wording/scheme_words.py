@@ -95,12 +95,12 @@ def cautions(summary: Record) -> list[str]:
 
 def merits(scheme: Record, summary: Record) -> list[str]:
     """Sentences on what a scheme covers, and on the machines in each of its islands."""
-    kinds = [kind for kind in kinds_of(summary) if kind.totals["coverable"]]
+    kinds = [kind for kind in kinds_of(summary) if scheme[f"covers{kind.suffix}"]]
     covers, adds = (
         ", ".join(count(scheme[key + kind.suffix], kind.noun) for kind in kinds)
         for key in ("covers", "adds")
     )
-    texts = [f"Covers {covers}"] if covers else []
+    texts = [f"Of the cases with a split of their own, it covers {covers}"] if covers else []
     if adds != covers:
         texts.append(f"Of those, no earlier scheme covers {adds}")
     islands = [
