@@ -115,8 +115,11 @@ def table(header, rows):
 
 
 def flows_a_scenario(out, scenarios, *arguments):
-    """Of a whole command on one worker; and its ms. The yardstick is timed all through the run,
-    with the run paused, which would otherwise slow it down and flatter the ratio."""
+    """Of a whole command on one worker; its ms; and the worker's MB.
+
+    The yardstick is timed all through the run, with the run paused, which would otherwise slow it
+    down and flatter the ratio.
+    """
     data, ticks, yardsticks, pauses = case("case118"), count(), [], []
 
     def time_yardstick(process):
@@ -136,4 +139,4 @@ def flows_a_scenario(out, scenarios, *arguments):
 
     whole = screen(out, scenarios, *arguments, "--workers", 1, meanwhile=now_and_then)
     seconds = (whole.seconds - sum(pauses)) / scenarios
-    return seconds / statistics.mean(yardsticks), 1e3 * seconds
+    return seconds / statistics.mean(yardsticks), 1e3 * seconds, whole.worker_mb

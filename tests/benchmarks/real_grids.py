@@ -62,7 +62,8 @@ def commands(public, folder):
         rows.append(
             [label, scenarios, *measure.flows_a_scenario(folder / str(at), scenarios, *study)]
         )
-    measure.table(["whole command, one worker", "scenarios", "flows a scenario", "ms"], rows)
+    header = ["whole command, one worker", "scenarios", "flows a scenario", "ms", "worker MB"]
+    measure.table(header, rows)
 
 
 def answers(public, folder):

@@ -76,7 +76,7 @@ def main(folder):
     paper = measure.flows_a_scenario(folder / "paper", 3 * N2, *n2)
     default = measure.flows_a_scenario(folder / "default", 24 * 187, "case118", "--random-loads", 7)
     measure.table(
-        ["whole command, one worker", "PYPOWER flows a scenario", "ms"],
+        ["whole command, one worker", "PYPOWER flows a scenario", "ms", "worker MB"],
         [["`paper`, N-2 at 3 loads", *paper], ["every default, N-1 at 24 loads", *default]],
     )
     measure.table(
