@@ -129,7 +129,7 @@ def test_flags_override_a_study_whose_paths_are_its_own(islanding, tmp_path):
         ("groups {}", r"the usual groups"),
         ("schemes {} --json", r"cumulative_share"),
         ("export {} --out all.csv", r"Wrote 2,912 rows"),
-        ("screen --help", r"--keep-transformers"),
+        ("screen --help-all", r"--keep-transformers"),
     ],
 )
 def test_commands(islanding, table39, command, expected):

@@ -271,7 +271,7 @@ def test_assess_lists_what_each_query_gives_on_any_number_of_workers(armed, stat
         rows = list(csv.DictReader(file))
     assert [row["outage"] for row in rows] == [f"'{name}" for name in OUTAGES for _ in range(2)]
     assert all(bool(row["latest_s"]) == (row["verdict"] == "remedied") for row in rows)
-    assert "have an order to arm" in run("assess", armed.path, path).stdout
+    assert "have a corrective action to arm" in run("assess", armed.path, path).stdout
 
 
 def test_no_armed_answer_splits_where_its_own_remedy_does_not(armed):

@@ -93,7 +93,7 @@ def test_the_limits_after_an_action_are_those_of_its_cut_checked_alone(answers):
                 loadings = dict(
                     re.findall(r"(\S+) is loaded to ([\d.]+)%", " ".join(remedy.reasons))
                 )
-                for island in (each for each in alone.checks if each.loading_pct > 100):
+                for island in (each for each in alone.checks if (each.loading_pct or 0) > 100):
                     pct = float(loadings.pop(island.loading_branch))
                     assert pct == pytest.approx(island.loading_pct, abs=0.2)
                 assert not loadings
