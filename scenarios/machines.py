@@ -35,6 +35,7 @@ _LEAST_VALUE = 1e-9
 _MOST_VALUE = 1e9
 """An MVA base, H or x'd outside these is refused."""
 _MOST_MODELS_NAMED = 12
+_MOST_UNITS_NAMED = 8
 
 
 class _SwingData(NamedTuple):
@@ -290,10 +291,13 @@ def _implausibility_notes(machines: Machines, names: Names) -> list[str]:
         ("H", machines.h_s, odd_h, "MW·s"),
     ):
         if odd.any():
-            example = f"{values[odd][0]:g} for {names.generators[machines.generator[odd][0]]}"
+            units = [names.generators[unit] for unit in machines.generator[odd]]
+            example = f"{values[odd][0]:g} for {units[0]}"
             text = (
                 f"{quantity} is implausible for {odd.sum()} machines, such as {example}; "
                 f"is it in {likely_unit}, or on another base?"
             )
-            notes.append(grave(text, f"check the unit of {quantity}"))
+            others = " and others" * (len(units) > _MOST_UNITS_NAMED)
+            named = ", ".join(units[:_MOST_UNITS_NAMED]) + others
+            notes.append(grave(text, f"check the unit of {quantity} for {named}"))
     return notes

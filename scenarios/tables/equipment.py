@@ -149,7 +149,10 @@ def branches_from(branch: Floats, buses: Buses, notes: list[str]) -> Branches:
             f"{fillers} branches have only a rating C of 1, a filler; only --rating c uses it"
         )
     if not (branches.ratings_mva > 0).any():
-        notes.append("no branch has a rating, so no overload can be found without --rating n-1")
+        notes.append(
+            "no branch has a rating, so overloads are found only with the ratings that "
+            "--rating n-1 assumes"
+        )
     return branches
 
 

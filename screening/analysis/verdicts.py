@@ -19,13 +19,13 @@ from screening.table.format.schema import RECOMMENDED
 from screening.table.storage.store import Store
 from solver.remedy.results import Verdict
 from solver.results import Status
-from solver.security.results import is_insecure
+from solver.security.results import Violation, is_insecure
 
 _SECURE = RECOMMENDED + "secure"
 _SHED = RECOMMENDED + "load_shed_mw"
 _EVENT_COUNTS = (
     *("events", "events_losing_load", "events_not_secure", "events_forgiven"),
-    *("events_marginal", "events_without_margin", "events_harmed"),
+    *("events_marginal", "events_without_margin", "events_harmed", "events_collapsing"),
 )
 _SLIPPED = "outcome_slipped_s"
 
@@ -85,7 +85,9 @@ def _event_masks(part: Part) -> dict[Any, np.ndarray]:
         return {}
     loses_load = outcome_of(part, "load_lost_mw") >= SOME_MW
     survives_with_loss = loses_load & is_survived(part["event_verdict"])
-    ends_insecure = is_insecure(final_violations(part))
+    violations = final_violations(part)
+    ends_insecure = is_insecure(violations)
+    collapses = ends_insecure & (violations & Violation.NO_SOLUTION != 0)
     is_forgiven = ~np.isnan(outcome_of(part, "slipped_s")) & is_survived(part["event_verdict"])
     # Load that the steady state must shed is a harm too, though no simulation shows it.
     is_short = (part["prior_shed_mw"] >= SOME_MW) | (part["status"] == Status.COLLAPSE)
@@ -96,6 +98,7 @@ def _event_masks(part: Part) -> dict[Any, np.ndarray]:
         masks["events", verdict] = has_verdict
         masks["events_losing_load", verdict] = has_verdict & survives_with_loss
         masks["events_not_secure", verdict] = has_verdict & ends_insecure
+        masks["events_collapsing", verdict] = has_verdict & collapses
         masks["events_harmed", verdict] = has_verdict & is_harmed
         masks["events_forgiven", verdict] = has_verdict & is_forgiven
         masks["events_marginal", verdict] = has_verdict & (part.get("event_marginal") == 1)

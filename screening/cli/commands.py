@@ -92,7 +92,7 @@ def screen(
 ) -> None:
     """Study every contingency at every load level, into a table. Run it again to resume."""
     if dry_run:
-        _print_estimate(case, options)
+        _print_estimate(case, options, is_for_a_person(brief))
         return
     process.stop_cleanly_on_signals()
     table = screening.screen(case, **options)
@@ -104,7 +104,7 @@ def screen(
         raise typer.Exit(STOPPED if state["counts"]["pending"] else HAS_ERRORS)
 
 
-def _print_estimate(case: str, given: dict[str, Any]) -> None:
+def _print_estimate(case: str, given: dict[str, Any], for_a_person: bool) -> None:
     """Print the time and the disk space that a study would take."""
     from screening.workflows.study_input import study_of
 
@@ -115,7 +115,7 @@ def _print_estimate(case: str, given: dict[str, Any]) -> None:
     from screening.workflows.estimate import estimate
 
     figures = estimate(study, workers)
-    print_lines(upkeep.estimate(figures, len(study.loads), len(study.outages)))
+    print_lines(upkeep.estimate(figures, len(study.loads), len(study.outages), for_a_person))
 
 
 @computing()
@@ -227,7 +227,9 @@ def arm(
 def assess(
     table: TablePath,
     snapshot: Annotated[str, typer.Argument(help="A solved case of the table's grid.")],
-    out: Annotated[str | None, output("FILE", "Write the list to CSV, .xlsx or Parquet.")] = None,
+    out: Annotated[
+        str | None, output("FILE", "Write the list: .xlsx for people, CSV or Parquet for programs.")
+    ] = None,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
@@ -236,6 +238,6 @@ def assess(
     found = screening.assess(table, snapshot, out=out, **options)
     for warning in found["warnings"]:
         log.warning(warning)
-    print_result(found, as_json, assessment)
+    print_result(found, as_json, partial(assessment, full=not is_for_a_person(), out=out))
     if "error" in found["verdicts"]:
         raise typer.Exit(HAS_ERRORS)

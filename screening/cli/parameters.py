@@ -58,4 +58,10 @@ Con = Annotated[str | None, output("FILE", "Write what to open to a PSS/E .con f
 TradeOff = Annotated[bool, typer.Option("--tradeoff", help="Show where in ξ each plan wins.")]
 Top = Annotated[int, choice("INTEGER", "How many to list.")]
 Method = Annotated[Names, choice("paper|spectral|best", "Only the plans of this method.")]
-Xi = Annotated[float | None, choice("NUMBER", "Only the plans at the stored ξ nearest to this.")]
+Xi = Annotated[
+    float | None,
+    choice(
+        "NUMBER",
+        "Only the plans at the nearest stored ξ, the weight of imbalance against coherency.",
+    ),
+]

@@ -6,10 +6,11 @@ from typing import Any
 
 from screening.results.data import AnswerData, Cascade, Event, Order
 from screening.results.interpret import WARNINGS, flag_warning
-from screening.results.order import any_place_latest_s, as_order, leading_verdict, worst_first
+from screening.results.order import any_place_latest_s, as_order, leading_verdict
+from solver.remedy.results import Verdict
 
 Record = dict[str, Any]
-_OF_EVENT = ("fault_bus", "clearing_s", "verdict", "marginal", "critical_clearing_s")
+_OF_EVENT = ("fault_bus", "clearing_s", "verdict", "marginal", "cascades", "critical_clearing_s")
 
 
 def bare_entry(outage: str, verdict: str, message: str = "") -> Record:
@@ -25,14 +26,17 @@ def bare_entry(outage: str, verdict: str, message: str = "") -> Record:
     }
 
 
-def entry_of(answer: AnswerData) -> Record:
-    """An answer as an entry. Its verdict and order are its worst event's, or else its cascade's."""
-    verdict = answer.cascade.verdict if answer.cascade else "no_split_needed"
-    if answer.events:
-        verdict = leading_verdict(worst_first(answer)[0]).name.lower()
-    return bare_entry(answer.outage, verdict, answer.message) | {
+def entry_of(answer: AnswerData, is_checked: bool) -> Record:
+    """An answer as an entry, with the worst verdict of its events and its cascade.
+
+    `is_checked` is whether the study checks steady states.
+    """
+    verdicts = [leading_verdict(event) for event in answer.events]
+    verdicts += [Verdict[answer.cascade.verdict.upper()]] if answer.cascade else []
+    verdict = max(verdicts, default=Verdict.NO_SPLIT_NEEDED)
+    return bare_entry(answer.outage, verdict.name.lower(), answer.message) | {
         "order": _plain(answer.order),
-        "events": [_event_record(event, answer) for event in answer.events],
+        "events": [_event_record(event, answer, is_checked) for event in answer.events],
         "cascade": answer.cascade and _cascade_record(answer.cascade),
         "flags": answer.flags,
     }
@@ -50,19 +54,37 @@ def _is_set(flag: str | None, answer: AnswerData) -> bool:
 
 
 def disturbances(entries: Iterable[Record]) -> Iterator[Record]:
-    """Each event with its outage; or where a contingency has none, its cascade or itself."""
+    """Each contingency's events, and its outage with no fault if no event stands for that."""
     for entry in entries:
-        for disturbance in entry["events"] or [entry["cascade"] or entry]:
+        listed = entry["events"] or [entry["cascade"] or entry]
+        has_only_faults = all(each.get("fault_bus") is not None for each in listed)
+        if has_only_faults and entry["cascade"] and needs_action(entry["cascade"]):
+            listed = [*listed, entry["cascade"]]
+        for disturbance in listed:
             yield {"outage": entry["outage"], "message": entry["message"]} | disturbance
 
 
-def _event_record(event: Event, answer: AnswerData) -> Record:
+def needs_action(disturbance: Record) -> bool:
+    """Whether a disturbance needs a corrective action, or may."""
+    return disturbance["verdict"] not in ("no_split_needed", "already_out")
+
+
+def most_urgent_first(entries: Iterable[Record]) -> list[Record]:
+    """The disturbances that need action: those that have no order, and then by deadline."""
+    needy = filter(needs_action, disturbances(entries))
+    return sorted(needy, key=lambda each: each["order"]["latest_s"] if each["order"] else -1.0)
+
+
+def _event_record(event: Event, answer: AnswerData, is_checked: bool) -> Record:
     """One event, with the load that is lost with its order, or else unaided."""
     remedy = event.remedy
     outcome = remedy.outcome if remedy else event.unaided
+    secure = not event.violations if is_checked and event.verdict == "no_split_needed" else None
     return {key: getattr(event, key) for key in _OF_EVENT} | {
         "survives_unaided": event.unaided.survives,
         "order": _plain(event.order),
+        "earliest_s": remedy and remedy.earliest_s,
+        "secure": remedy.secure if remedy else secure,
         "holds_margin": remedy and remedy.holds_margin,
         "any_place_latest_s": any_place_latest_s(event, answer),
         "reasons": (remedy or event).reasons,
@@ -75,6 +97,8 @@ def _cascade_record(cascade: Cascade) -> Record:
     return {
         "verdict": cascade.verdict,
         "order": _plain(as_order(cascade.remedy)),
+        "earliest_s": cascade.remedy and cascade.remedy.earliest_s,
+        "secure": cascade.remedy and cascade.remedy.secure,
         "load_lost_mw": (cascade.remedy or cascade).load_lost_mw,
         "reasons": cascade.remedy.reasons if cascade.remedy else [],
         "unaided_load_lost_mw": cascade.load_lost_mw,

@@ -147,7 +147,8 @@ class AssessingJob:
         if self._rechecker.is_already_out(item.outage):
             return Assessed(bare_entry(item.label, "already_out"))
         answer = self._rechecker.answer(item.outage, item.label, lambda: list(item.held))
-        return Assessed(entry_of(with_orders(answer)), general_warnings(answer))
+        is_checked = self.snapshot.options.verify != "none"
+        return Assessed(entry_of(with_orders(answer), is_checked), general_warnings(answer))
 
     def pack(self, batch: Batch, results: list[Any]) -> dict[int, Assessed]:
         """The entries by column. A contingency that failed has the verdict `error`."""

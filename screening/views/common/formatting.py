@@ -100,6 +100,11 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def sentence(text: str) -> str:
+    """A clause as a sentence, with a full stop unless it is a question."""
+    return capital(text) + "." * (not text.endswith("?"))
+
+
 def as_words(words: Iterable[str]) -> str:
     """Identifiers as a list in words: `a_b` and `c` give `a b, c`."""
     return ", ".join(words).replace("_", " ")

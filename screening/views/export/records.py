@@ -14,9 +14,9 @@ from screening.results.order import (
     worst_first,
 )
 from screening.views.common.formatting import breakable
-from screening.views.text.caveats import event_fault, remedy_caveats
+from screening.views.text.caveats import event_fault
 from screening.views.wording import cascade_words, event_words
-from screening.views.wording.outcomes import broken_limits, what_happens
+from screening.views.wording.outcomes import action_cautions, broken_limits
 from screening.views.wording.reasons import with_units
 
 Record = dict[str, Any]
@@ -60,6 +60,7 @@ COLUMNS = {
     "shed": Column("Shed (bus:MW)"),
     "blocked": Column("Block the relays of"),
     "latest_s": Column("Act within", "s"),
+    "earliest_s": Column("Not sooner than", "s"),
     "any_place_latest_s": Column("Serves any fault location, if done within", "s"),
     "load_lost_mw": Column("Load lost", "MW"),
     "load_shed_mw": Column("Load shed", "MW"),
@@ -68,12 +69,15 @@ COLUMNS = {
     "zenith_hz": Column("Highest frequency", "Hz"),
     "critical_clearing_s": Column("Critical clearing time", "s"),
     "marginal": Column("Marginal", "flag"),
+    "holds_margin": Column("Works if cleared late", "flag"),
     "secure": Column("Secure afterwards", "flag"),
     "broken_limits": Column("Limits broken"),
     "redispatch_in_time": Column("Redispatch alone is in time", "flag"),
     "caveats": Column("Caveats"),
 }
 """Every key that a record may have."""
+ACTIONS = {"remedied": "found", "no_remedy": "NONE FOUND", "unknown": "UNKNOWN", "error": "ERROR"}
+"""The column `action`, by the verdicts that need one."""
 _NAMES = ("outage", "load_level")
 _STEPS = ("scheme", "cut", "tripped", "shed")
 _RESULT = ("load_lost_mw", "secure", "broken_limits", "caveats")
@@ -129,7 +133,7 @@ def event_records(answer: AnswerData) -> Iterator[Record]:
             "clearing_s": event.clearing_s,
             "verdict": leading_verdict(event).name.lower(),
             "with_no_action": event_words.unaided_verdict(event, answer),
-            "what_happens": what_happens(event.unaided),
+            "what_happens": event_words.unaided_course(event, answer),
             "marginal": event.marginal,
             "critical_clearing_s": event.critical_clearing_s,
         }
@@ -142,12 +146,11 @@ def event_records(answer: AnswerData) -> Iterator[Record]:
 
 def _without_action(event: Event, answer: AnswerData) -> Record:
     """The figures of an event that needs no action."""
-    is_checked = bool(event.violations or answer.recommended)
     return {
         "load_lost_mw": event_words.lost_unaided_mw(event, answer),
         "nadir_hz": event.unaided.nadir_hz,
         "zenith_hz": event.unaided.zenith_hz,
-        "secure": not event.violations if is_checked else None,
+        "secure": event_words.is_secure_afterwards(event, answer),
         "broken_limits": broken_limits(event),
     }
 
@@ -174,10 +177,9 @@ def cascade_records(answer: AnswerData) -> Iterator[Record]:
 
 def order_records(answer: AnswerData) -> Iterator[Record]:
     """A record for each event and cascade that needs action, whether or not one was found."""
-    actions = {"remedied": "found", "no_remedy": "NONE FOUND", "unknown": "UNKNOWN"}
     for record in (*event_records(answer), *cascade_records(answer)):
-        if record["verdict"] in actions:
-            yield record | {"action": actions[record["verdict"]]}
+        if record["verdict"] in ACTIONS:
+            yield record | {"action": ACTIONS[record["verdict"]]}
 
 
 def _cascade_verdict(cascade: Cascade) -> str:
@@ -210,7 +212,7 @@ def _action(remedy: Remedy) -> Record:
         "zenith_hz": remedy.outcome.zenith_hz,
         "secure": remedy.secure,
         "broken_limits": broken_limits(remedy),
-        "caveats": "; ".join(remedy_caveats(remedy)),
+        "caveats": "; ".join(action_cautions(remedy)),
     }
 
 

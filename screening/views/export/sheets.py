@@ -1,4 +1,4 @@
-"""Write tables of rows to one CSV, Excel or Parquet file."""
+"""Write tables of rows to one CSV or Parquet file."""
 
 import codecs
 import re
@@ -28,8 +28,6 @@ def write_sheet(tables: Iterator[pa.Table], path: Path) -> int:
     """Write the tables one after another, in the format of the suffix. Returns the rows written."""
     suffix = path.suffix.lower()
     with writing(path) as partial, partial.open("wb") as file:
-        if suffix == ".xlsx":
-            return _write_workbook(tables, file)
         if suffix == ".csv":
             file.write(codecs.BOM_UTF8)  # Or Excel reads it in a legacy code page.
             return _write_with_arrow(tables, file, csv.CSVWriter)
@@ -44,16 +42,6 @@ def _write_with_arrow(tables: Iterator[pa.Table], file: BinaryIO, writer_class: 
         for table in chain([first], tables):
             writer.write_table(table)
             rows += len(table)
-    return rows
-
-
-def _write_workbook(tables: Iterator[pa.Table], file: BinaryIO) -> int:
-    """Write the tables to one Excel sheet. Returns the rows written."""
-    from screening.views.export.workbook import Book  # openpyxl is slow to load.
-
-    book = Book()
-    rows = book.add_tables("arming list", tables)
-    book.save(file)
     return rows
 
 

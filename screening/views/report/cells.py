@@ -77,7 +77,8 @@ def tones(part: Part) -> np.ndarray:
     loses = (lost_mw(part) >= SOME_MW) | collapses
     if "verdict" in part:
         verdict = np.where(is_unsolved(part), Verdict.UNKNOWN, part["verdict"])
-        return _tones_in_time(verdict, collapses, loses | part["any_insecure"])
+        of_events = _tones_in_time(verdict, collapses, loses | part["any_insecure"])
+        return np.where(_is_unstopped(part), np.maximum(of_events, Tone.BAD), of_events)
     cases = {
         Tone.MISSING: part["branches_opened"] < 0,
         Tone.BAD: is_insecure(part["violations"]),
@@ -89,6 +90,11 @@ def tones(part: Part) -> np.ndarray:
         return of_plans
     of_cascades = _tones_in_time(part["cascade_verdict"], collapses, loses)
     return np.where(part["spreads"], of_cascades, of_plans)
+
+
+def _is_unstopped(values: dict[str, Any]) -> Any:
+    """Whether the outage cascades with no fault, and no action was found. It takes arrays too."""
+    return values.get("cascade_verdict") == Verdict.NO_REMEDY
 
 
 def event_tone(event: Event, answer: AnswerData) -> str:
@@ -163,6 +169,8 @@ def _event_cell(values: dict[str, Any], tone: Tone) -> list[str]:
     """The lines on a scenario's events."""
     if values["verdict"] < 0:
         return [_failure(values) if tone == Tone.MISSING else "nothing to simulate"]
+    if _is_unstopped(values) and tone == Tone.BAD:
+        return ["cascades", "no action found"]
     if values["verdict"] != Verdict.NO_SPLIT_NEEDED:
         return [_action(tone, values["soonest_s"])]
     return ["collapses"] if tone == Tone.BAD else ["stable"]

@@ -15,7 +15,7 @@ from screening.results.order import leading_remedy, preferred, spreading, worst_
 from screening.views.common.formatting import capital, on_one_line
 from screening.views.export.traces import island_of_buses
 from screening.views.report.cells import Place, event_tone
-from screening.views.text.caveats import event_fault, redispatch_sentence, remarks, remedy_caveats
+from screening.views.text.caveats import event_fault, redispatch_sentence
 from screening.views.text.relay_text import trips_phrase
 from screening.views.text.steps import (
     NOT_COVERED,
@@ -24,7 +24,7 @@ from screening.views.text.steps import (
     steps_of,
 )
 from screening.views.wording import cascade_words, event_words
-from screening.views.wording.outcomes import remedy_facts
+from screening.views.wording.outcomes import action_cautions, outcome_cautions, remedy_facts
 from screening.views.wording.plan_words import (
     BALANCE_HEADER,
     LEAST_BAD,
@@ -139,7 +139,7 @@ class ScenarioViews:
             "title": cascade_words.headline(cascade),
             "lead": [cascade_words.sequence(cascade)],
             "action": cascade_words.call_to_act(cascade, remedy),
-            "alerts": [capital(text) for text in remedy_caveats(remedy)],
+            "alerts": [capital(text) for text in action_cautions(remedy)],
             "steps": steps_of(remedy),
             "notes": list(filter(None, notes)),
             **self._drawing(
@@ -168,11 +168,11 @@ class ScenarioViews:
     ) -> View:
         """The view of an event with this remedy, or unaided if there is none."""
         if remedy:
-            alerts = remedy_caveats(remedy)
+            alerts = action_cautions(remedy)
             bus_island = island_of_buses(remedy.outcome, self._names)
             drawing = self._drawing(bus_island, remedy.cut, remedy.tripped)
         else:
-            alerts = remarks(event.unaided)
+            alerts = outcome_cautions(event.unaided)
             drawing = self._drawing(island_of_buses(event.unaided, self._names), [], [])
         return {
             "tab": _event_tab(event, remedy),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from screening.results.data import OWN_CUT, AnswerData, Event, Outcome, Remedy
+from screening.results.data import OWN_CUT, AnswerData, Cascade, Event, Outcome, Remedy
 from screening.results.order import (
     cascade_to_stop,
     is_same_order,
@@ -11,54 +11,71 @@ from screening.results.order import (
     spreading,
     worst_first,
 )
-from screening.results.plain import some
-from screening.views.common.formatting import alerts, capital, columns, indented, number, wrap
+from screening.views.common.formatting import (
+    alerts,
+    capital,
+    columns,
+    indented,
+    number,
+    verdict,
+    wrap,
+)
 from screening.views.terminal.fitting import Piece, Priority
-from screening.views.text.caveats import margin_lines, redispatch_sentence, remarks, remedy_caveats
+from screening.views.text.caveats import margin_lines, redispatch_sentence
 from screening.views.text.origins import origin_lines
 from screening.views.text.relay_text import near_miss_lines, trip_lines
 from screening.views.text.steps import named_buses, numbered, steps_of
 from screening.views.wording import cascade_words, event_words
-from screening.views.wording.outcomes import remedy_facts, what_happens
+from screening.views.wording.outcomes import (
+    action_cautions,
+    outcome_cautions,
+    remedy_facts,
+    what_happens,
+)
 
 EVENTS = "events"
 """The series of the events' pieces."""
+CASCADE_ACTION = "cascade action"
+"""That of the action which stops the cascade."""
 _UNDER_OUTCOME = " " * 4
 _MOST_TRIPS_IN_BRIEF = 4
 _MOST_ELEMENTS_NAMED = 4
 """In brief, an action that switches more branches and units goes without its buses' names."""
-_EVENTS_HEADER = ("fault", "with no action", "act within\ns", "load lost\nMW")
+_EVENTS_HEADER = (
+    *("fault", "with no action", "act\nwithin\ns", "load\nlost\nMW"),
+    "steady state\nafterwards",
+)
+_IF_NO_FAULT = "If the outage comes with no fault:"
 
 
 def cascade_pieces(answer: AnswerData, full: bool) -> Iterator[Piece]:
-    """What trips if nobody acts, or that nothing does."""
+    """What trips if nobody acts and what stops it, or that nothing does. Events come first."""
+    priority = Priority.MEDIUM if answer.events else Priority.ALWAYS
+    title = ["", _IF_NO_FAULT] if answer.events else [""]
     if cascade := spreading(answer):
         trips = cascade_words.sequence(cascade, None if full else _MOST_TRIPS_IN_BRIEF)
-        yield Piece(Priority.ALWAYS, ["", *wrap(cascade_words.headline(cascade))])
-        yield Piece(Priority.MEDIUM if answer.events else Priority.ALWAYS, wrap(trips, "  ", ""))
-    elif answer.cascade and (full or not (answer.events or cascade_to_stop(answer))):
-        yield Piece(Priority.HIGH, wrap(cascade_words.NO_CASCADE))
-    if answer.already_broken and (full or answer.cascade):
-        broken = some(answer.already_broken)
-        text = f"Past a limit even with no contingency, so counted only if worse: {broken}"
-        yield Piece(Priority.HIGH, alerts([text]))
+        yield Piece(Priority.ALWAYS, [*title, *wrap(cascade_words.headline(cascade))])
+        yield Piece(priority, wrap(trips, "  ", ""))
+        title = [] if answer.events else [""]
+    elif answer.cascade and not cascade_to_stop(answer) and (full or not answer.events):
+        space = [""] if answer.events else []
+        yield Piece(Priority.HIGH, [*space, *wrap(cascade_words.NO_CASCADE)])
+    if cascade := cascade_to_stop(answer):
+        yield from _cascade_action_pieces(cascade, answer, full, title, priority)
 
 
-def cascade_action_pieces(answer: AnswerData, full: bool) -> Iterator[Piece]:
-    """The action that stops the cascade. It yields to the events, which have their own."""
-    cascade = cascade_to_stop(answer)
-    if cascade is None:
-        return
-    priority = Priority.MEDIUM if answer.events else Priority.ALWAYS
+def _cascade_action_pieces(
+    cascade: Cascade, answer: AnswerData, full: bool, title: list[str], priority: Priority
+) -> Iterator[Piece]:
+    """The action that stops the cascade. That there is none is always said."""
     remedy = leading_cascade_remedy(cascade)
-    call = cascade_words.call_to_act(cascade, remedy)
-    lines = ["", *(["If the outage comes with no fault:"] if answer.events else []), *wrap(call)]
+    lines = [*title, *wrap(cascade_words.call_to_act(cascade, remedy))]
     lines += wrap(cascade_words.why_no_scheme(answer), "  ")
     if remedy:
         lines += _remedy_lines(remedy, answer, full)
     if spreading(answer) and not answer.snapshot:
         lines += wrap(redispatch_sentence(cascade, answer), "  ")
-    yield Piece(priority, lines)
+    yield Piece(priority if remedy else Priority.ALWAYS, lines, CASCADE_ACTION)
     if remedy and cascade.remedy and not is_same_order(remedy, cascade.remedy):
         is_compared = answer.scheme is not None and answer.scheme.name == OWN_CUT
         call = cascade_words.call_to_act(cascade, cascade.remedy, _own_title(remedy, answer))
@@ -72,18 +89,21 @@ def _own_title(leading: Remedy, answer: AnswerData) -> str:
 
 
 def event_pieces(answer: AnswerData, full: bool) -> Iterator[Piece]:
-    """The worst event, what to do wherever the fault is, a table of all, and then the others."""
+    """A table of the events, each in turn from the worst, and what to do wherever the fault is."""
     if not answer.events:
         yield Piece(Priority.ALWAYS, ["", event_words.NO_EVENT] if answer.clearing_s else [])
         return
     worst, *others = worst_first(answer)
-    yield Piece(Priority.ALWAYS, ["", *_event_lines(worst, answer, full)], EVENTS)
-    for position, sentence in enumerate(event_words.if_place_unknown(answer)[::-1]):
-        yield Piece(Priority.HIGH if position else Priority.ALWAYS, wrap(sentence))
     if others:
         yield Piece(Priority.HIGH, ["", *_event_table([worst, *others], answer)])
+    yield Piece(Priority.ALWAYS, ["", *_event_lines(worst, answer, full)], EVENTS)
     for event in others:
         yield Piece(Priority.MEDIUM, ["", *_event_lines(event, answer, full)], EVENTS)
+    for position, sentence in enumerate(event_words.if_place_unknown(answer)[::-1]):
+        if position:
+            yield Piece(Priority.HIGH, wrap(sentence))
+        else:
+            yield Piece(Priority.ALWAYS, ["", *wrap(sentence)])
 
 
 def _event_table(events: list[Event], answer: AnswerData) -> list[str]:
@@ -97,9 +117,11 @@ def _event_table(events: list[Event], answer: AnswerData) -> list[str]:
         )
         deadline = number(remedy.latest_s if remedy else None, ".2f")
         if event.verdict == "no_remedy" and not remedy:
-            deadline = "NO ACTION"
+            deadline = "NONE FOUND"
         lost = number(outcome.load_lost_mw if outcome.survives else None)
-        rows.append((fault, event_words.unaided_verdict(event, answer), deadline, lost))
+        secure = event_words.is_secure_afterwards(event, answer)
+        steady = "-" if secure is None else verdict(secure)
+        rows.append((fault, event_words.unaided_verdict(event, answer), deadline, lost, steady))
     return indented(columns(_EVENTS_HEADER, rows, left=2))
 
 
@@ -131,20 +153,21 @@ def _event_lines(event: Event, answer: AnswerData, full: bool) -> list[str]:
 
 def _outcome_lines(fact: str, outcome: Outcome) -> list[str]:
     """A sentence on an outcome, with what its relays did and its caveats."""
-    caveats = alerts(map(capital, remarks(outcome)))
+    caveats = alerts(map(capital, outcome_cautions(outcome)))
     return wrap(fact, "  ") + trip_lines(outcome, _UNDER_OUTCOME) + caveats
 
 
 def _remedy_lines(remedy: Remedy, answer: AnswerData, full: bool) -> list[str]:
     """An action's numbered steps, its result and its caveats."""
     is_short = len(remedy.cut) + len(remedy.tripped) <= _MOST_ELEMENTS_NAMED
+    shed_at = remedy.shed_by_bus_mw if len(remedy.shed_by_bus_mw) <= _MOST_ELEMENTS_NAMED else {}
     return [
         *origin_lines(remedy, answer),
         *numbered(steps_of(remedy)),
-        *named_buses(remedy, answer.bus_names if full or is_short else {}),
+        *named_buses(remedy, answer.bus_names if full or is_short else {}, shed_at),
         *(line for fact in remedy_facts(remedy) for line in wrap(fact, "  ")),
         *margin_lines(remedy),
         *trip_lines(remedy.outcome, _UNDER_OUTCOME),
         *near_miss_lines(remedy.outcome, _UNDER_OUTCOME),
-        *alerts(map(capital, remedy_caveats(remedy))),
+        *alerts(map(capital, action_cautions(remedy))),
     ]

@@ -4,6 +4,7 @@ import textwrap
 
 from screening.results.data import AnswerData, Event, Match
 from screening.results.order import leading_remedy, leading_verdict, spreading, worst_first
+from screening.results.plain import some
 from screening.views.common.formatting import (
     WIDTH,
     alerts,
@@ -16,8 +17,8 @@ from screening.views.common.formatting import (
     wrapped_at,
 )
 from screening.views.terminal.actions import (
+    CASCADE_ACTION,
     EVENTS,
-    cascade_action_pieces,
     cascade_pieces,
     event_pieces,
 )
@@ -48,8 +49,9 @@ def brief(answer: AnswerData, width: int, height: int) -> str:
         lines = [line for piece in shown for line in piece.lines]
         events_shown = sum(piece.series == EVENTS for piece in shown)
         hidden_events = worst_first(answer)[events_shown:]
-        if answer.plans or hidden_events:
-            lines += ["", *wrap(_footer(hidden_events))]
+        hides_action = any(each.series == CASCADE_ACTION and each not in shown for each in pieces)
+        if answer.plans or hidden_events or hides_action:
+            lines += ["", *wrap(_footer(hidden_events, hides_action))]
     return "\n".join(lines)
 
 
@@ -90,21 +92,30 @@ def _what_to_do(answer: AnswerData, full: bool) -> list[Piece]:
     """The pieces that come before the steady-state plans."""
     return [
         Piece(Priority.ALWAYS, _heading(answer, full)),
-        *cascade_pieces(answer, full),
+        Piece(Priority.HIGH, _already_broken(answer) if full or answer.cascade else []),
         *event_pieces(answer, full),
-        *cascade_action_pieces(answer, full),
+        *cascade_pieces(answer, full),
     ]
 
 
-def _footer(hidden: list[Event]) -> str:
+def _already_broken(answer: AnswerData) -> list[str]:
+    """A warning of the limits that the intact grid breaks; nothing if there are none."""
+    if not answer.already_broken:
+        return []
+    broken = some(answer.already_broken)
+    return alerts([f"Past a limit even with no contingency, so counted only if worse: {broken}"])
+
+
+def _footer(hidden: list[Event], hides_cascade_action: bool) -> str:
     """A sentence on what `--full` adds, and on how urgent the events with no room are."""
+    also = "the cascade's action, and " * hides_cascade_action
     if not hidden:
-        return "--full adds the coherent groups, each island's buses and every plan."
+        return f"--full adds {also}every planned split, with its islands."
     urgent = sum(leading_verdict(event) != Verdict.NO_SPLIT_NEEDED for event in hidden)
     remark = count(urgent, "NEEDS ACTION", "NEED ACTION") if urgent else "none needs action"
     if deadlines_s := [remedy.latest_s for remedy in map(leading_remedy, hidden) if remedy]:
         remark += f", {'the soonest ' * (urgent > 1)}within {seconds(min(deadlines_s))}"
-    return f"--full adds {count(len(hidden), 'more fault')}: {remark}."
+    return f"--full adds {also}{count(len(hidden), 'more fault')}: {remark}."
 
 
 def _heading(answer: AnswerData, full: bool) -> list[str]:

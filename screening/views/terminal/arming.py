@@ -13,6 +13,7 @@ from screening.views.wording import scheme_words
 from screening.views.wording.scheme_words import Record, covered_by, kinds_of
 
 _MOST_UNCOVERED_LISTED = 8
+_WHAT_COMES_NEXT = "Queries now use these, and islanding assess makes the arming list."
 _REASON_FOR_MISS = {
     "breaks_a_constraint": "breaks a constraint",
     "does_not_split": "does not split the grid",
@@ -39,7 +40,8 @@ def arming(name: str, summary: Record) -> list[str]:
 def _heading(name: str, summary: Record) -> list[str]:
     """How many schemes are armed, and what one is."""
     armed = count(len(summary["schemes"]), "scheme is", "schemes are")
-    return wrap(f"{name}: {armed} armed") + wrap(scheme_words.WHAT_A_SCHEME_IS, hanging="")
+    about = f"{scheme_words.WHAT_A_SCHEME_IS} {_WHAT_COMES_NEXT}"
+    return wrap(f"{name}: {armed} armed") + wrap(about, hanging="")
 
 
 def _coverage(summary: Record) -> list[str]:

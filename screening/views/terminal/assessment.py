@@ -1,9 +1,12 @@
 """What `assess` prints. Throughout, `found` is what `assess --json` prints."""
 
-from screening.results.arming_list import Record, disturbances
+from dataclasses import replace
+from operator import itemgetter
+
+from screening.results.arming_list import Record, most_urgent_first
 from screening.results.data import Order
-from screening.results.plain import some
-from screening.views.common.formatting import count, number, paragraphs, wrap
+from screening.results.plain import SOME_MW, some
+from screening.views.common.formatting import count, megawatts, number, paragraphs, wrap
 from screening.views.terminal.listings import with_remarks
 from screening.views.text.steps import steps_of
 from screening.views.wording.event_words import NONE_FOUND
@@ -24,18 +27,20 @@ _FOUND = {
 }
 _WITHOUT_ORDER = {"no_remedy": NONE_FOUND, "unknown": "UNKNOWN", "error": "ERROR"}
 _ANY_LOCATION = (
-    "An action with a deadline under 'at any location' is the one to use if the fault's location "
-    "is not known: it was simulated at each end of the contingency."
+    "Deadlines count from clearing. Use an action that has one under 'at any location' if the "
+    "fault's location is not known: it was simulated at each end of the contingency."
 )
-_NEEDS_NOTHING = ("no_split_needed", "already_out")
+_MOST_ROWS_IN_BRIEF = 6
+_MOST_SHEDDING_BUSES_IN_BRIEF = 5
 
 
-def assessment(found: Record) -> list[str]:
-    """The snapshot, the counts, and a line for each disturbance that needs action."""
-    every = disturbances(found["contingencies"])
-    needy = [each for each in every if each["verdict"] not in _NEEDS_NOTHING]
-    needy.sort(key=lambda each: each["order"]["latest_s"] if each["order"] else -1.0)
-    return paragraphs([_heading(found), _counts(found), _orders(needy)])
+def assessment(found: Record, full: bool, out: str | None) -> list[str]:
+    """The snapshot, the counts, and the disturbances that need action: all, or the most urgent."""
+    needy = most_urgent_first(found["contingencies"])
+    shown = needy if full else needy[:_MOST_ROWS_IN_BRIEF]
+    counts = _counts(found) + _costliest(needy)
+    ending = wrap(_ending(len(needy) - len(shown), out))
+    return paragraphs([_heading(found), counts, _orders(shown, full), ending])
 
 
 def _heading(found: Record) -> list[str]:
@@ -64,14 +69,32 @@ def _counts(found: Record) -> list[str]:
     return lines
 
 
-def _orders(needy: list[Record]) -> list[str]:
+def _costliest(needy: list[Record]) -> list[str]:
+    """A line on the action that loses the most load; none if no action loses any."""
+    costly = [each for each in needy if each["order"] and (each["load_lost_mw"] or 0) >= SOME_MW]
+    if not costly:
+        return []
+    most = max(costly, key=itemgetter("load_lost_mw"))
+    lost = megawatts(most["load_lost_mw"])
+    return wrap(f"The costliest loses {lost} of load, after contingency {most['outage']}.")
+
+
+def _ending(not_shown: int, out: str | None) -> str:
+    """Where the whole list is, or how to get it."""
+    more = f"{not_shown:,} more rows are not shown. " if not_shown else ""
+    if out:
+        return f"{more}The whole list is in {out}."
+    return more and f"{more}--out arming.xlsx writes the whole list."
+
+
+def _orders(needy: list[Record], full: bool) -> list[str]:
     """A table of what to arm, the most urgent first. An order's steps stand under its row."""
     if not needy:
         return []
     rows = [
         (
             each["outage"],
-            number(each.get("fault_bus"), "d"),
+            "none" if each.get("fault_bus") is None else str(each["fault_bus"]),
             number(each.get("clearing_s"), "g"),
             number(each["order"] and each["order"]["latest_s"], ".2f"),
             number(each["order"] and each["load_lost_mw"]),
@@ -87,11 +110,11 @@ def _orders(needy: list[Record]) -> list[str]:
         "load lost\nMW",
         "at any\nlocation\ns",
     )
-    table = with_remarks(header, rows, [*map(_order, needy)], left=1)
+    table = with_remarks(header, rows, [_order(each, full) for each in needy], left=1)
     return ["The arming list, most urgent first", *table, *wrap(_ANY_LOCATION, hanging="")]
 
 
-def _order(disturbance: Record) -> str:
+def _order(disturbance: Record, full: bool) -> str:
     """A disturbance's order in one line, with its caveats; or why it has none."""
     if not disturbance["order"]:
         return f"{_WITHOUT_ORDER[disturbance['verdict']]} {disturbance['message']}".strip()
@@ -99,10 +122,20 @@ def _order(disturbance: Record) -> str:
     broken = "; ".join(map(with_units, disturbance.get("reasons", [])))
     caveats = {
         f"scheme {order.name}": order.name,
-        "only as a precaution": disturbance.get("marginal"),
+        "only as a precaution": disturbance.get("marginal") and not disturbance["cascades"],
+        f"not sooner than {disturbance['earliest_s']:.2f} s": disturbance["earliest_s"],
         "WITHOUT THE CLEARING MARGIN": disturbance.get("holds_margin") is False,
         f"NOT SECURE afterwards: {broken}": order.secure is False,
     }
     said = ", ".join(text for text, applies in caveats.items() if applies)
-    steps = "; ".join(steps_of(order))
+    steps = "; ".join(steps_of(order) if full else _steps_in_brief(order))
     return f"{steps} ({said})" if said else steps
+
+
+def _steps_in_brief(order: Order) -> list[str]:
+    """An order's steps, with only the total of a long list of load to shed."""
+    shed_mw = order.shed_by_bus_mw
+    if len(shed_mw) <= _MOST_SHEDDING_BUSES_IN_BRIEF:
+        return steps_of(order)
+    shedding = f"Shed {megawatts(sum(shed_mw.values()))} at {len(shed_mw):,} buses"
+    return [*steps_of(replace(order, shed_by_bus_mw={})), shedding]

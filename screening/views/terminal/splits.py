@@ -67,8 +67,7 @@ def _plan_in_second_place(plan: Plan, answer: AnswerData) -> Piece:
     lines = ["", _IF_NO_FAULT if answer.events else _IF_SPLIT, *_order_lines(plan)]
     if plan.name == OWN_CUT or plan is requested_plan(answer):
         return Piece(Priority.HIGH if answer.events else Priority.ALWAYS, lines)
-    # Beside a corrective action, a second order would only confuse.
-    return Piece(Priority.LOW, [] if answer.order or cascade_to_stop(answer) else lines)
+    return Piece(Priority.LOW, [])  # Beside a verdict in time, it would be taken for an order.
 
 
 def _own_cut_pieces(own: Plan, answer: AnswerData) -> Iterator[Piece]:

@@ -45,7 +45,7 @@ def ranking(lookup: Lookup, survey: Survey, by: str, records: Records) -> list[s
         subject = "scenarios, each with its worst fault"
         table = worst_events(ranked)
     elif by == "cascade":
-        subject = "cascades"
+        subject = "cascades after an outage with no fault"
         table = worst_cascades(ranked)
     elif survey.ranks_cascades(by) and any(record["cascade"] for record in records):
         subject = "scenarios, beginning with those that cascade"

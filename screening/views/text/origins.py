@@ -10,6 +10,9 @@ from screening.views.common.formatting import alerts, capital, wrap
 Response = TypeVar("Response", bound=Plan | Remedy)
 _LEAST_DIVISOR_MW = 1e-9
 """Keeps a share finite where the load that was asked for is zero."""
+_SEARCHED_AFRESH = (
+    "Searched for afresh: here each stored order fails, or leaves a cascade or collapse"
+)
 
 
 def state_lines(answer: AnswerData) -> list[str]:
@@ -35,7 +38,7 @@ def where_unchecked(answer: AnswerData) -> str:
 def origin_lines(order: Plan | Remedy, answer: AnswerData) -> list[str]:
     """A line on how an order was found at a snapshot, or that it is another load state's."""
     if order.found == "searched":
-        return wrap("No stored order works here, so this was searched for afresh", "  ")
+        return wrap(_SEARCHED_AFRESH, "  ")
     if order.found:
         whose = f"The order of load {order.load}" if order.load else "The scheme's cut alone"
         return wrap(f"{whose}, rechecked at the snapshot", "  ")

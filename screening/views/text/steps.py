@@ -1,6 +1,6 @@
 """The parts of a switching order, which the text, the pictures and the report all use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from scenarios.names import buses_in
 from screening.results.data import OWN_CUT, AnswerData, Order, Plan, Remedy, SimulationData
@@ -173,10 +173,12 @@ def numbered(steps: list[str]) -> list[str]:
     return lines
 
 
-def named_buses(order: Plan | Remedy, bus_names: dict[int, str]) -> list[str]:
+def named_buses(
+    order: Plan | Remedy, bus_names: dict[int, str], also: Iterable[int] = ()
+) -> list[str]:
     """Lines that name the buses at which an order switches; none if the case has no names."""
     if not bus_names:
         return []
-    buses = buses_in([*order.cut, *order.tripped])
+    buses = dict.fromkeys([*buses_in([*order.cut, *order.tripped]), *also])
     named = [unbroken(f"{bus} {bus_names[bus]}") for bus in buses if bus in bus_names]
     return wrap(f"Buses: {', '.join(named)}", "     ") if named else []

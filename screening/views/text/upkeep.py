@@ -104,15 +104,19 @@ def example(record: dict[str, Any]) -> str:
     return "{outage} at load {load}".format_map(record["examples"][0])
 
 
-def estimate(figures: Any, loads: int, outages: int) -> list[str]:
+def estimate(figures: Any, loads: int, outages: int, for_a_person: bool) -> list[str]:
     """The size, time and disk space that a study's `Estimate` foresees."""
     wall_time = format_duration(figures.start_up_s + figures.core_seconds / figures.workers)
     core_hours = figures.core_seconds / _SECONDS_PER_HOUR
     disk_mb = figures.disk_bytes / _BYTES_PER_MB
-    events = f", with {count(figures.events, 'event')}" if figures.events else ""
+    size = f"{count(loads, 'load state')} × {count(outages, 'outage')}"
+    event = "event"
+    if for_a_person:
+        size = f"{count(loads, 'load level')} × {count(outages, 'contingency', 'contingencies')}"
+        event = "fault"
+    events = f", with {count(figures.events, event)}" if figures.events else ""
     lines = [
-        f"{count(figures.scenarios, 'scenario')}: "
-        f"{count(loads, 'load state')} × {count(outages, 'outage')}{events}",
+        f"{count(figures.scenarios, 'scenario')}: {size}{events}",
         f"Time: about {wall_time} on {count(figures.workers, 'worker')}, "
         f"or {core_hours:,.2f} core-hours",
         f"Disk: about {disk_mb:,.1f} MB in at most {figures.files:,} files",

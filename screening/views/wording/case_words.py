@@ -32,6 +32,15 @@ class Ranked(NamedTuple):
 
 
 def event_result(ranked: Ranked) -> str:
+    """What a scenario's worst event comes to; and its cascade, if nothing stops that."""
+    text = _worst_event_result(ranked)
+    cascade = spreading(ranked.answer)
+    if cascade and not leading_cascade_remedy(cascade):
+        return f"{text}. With no fault it {cascade_result(ranked)}"
+    return text
+
+
+def _worst_event_result(ranked: Ranked) -> str:
     """What a scenario's worst event comes to, without its action and with it."""
     worst = ranked.record["event"]
     answer = ranked.answer

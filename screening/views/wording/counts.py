@@ -6,7 +6,7 @@ Throughout, `state` is what `status --json` prints.
 from typing import Any, NamedTuple
 
 from screening.results.plain import some
-from screening.views.common.formatting import capital, count, megawatts
+from screening.views.common.formatting import count, megawatts, sentence
 
 
 class Count(NamedTuple):
@@ -45,8 +45,9 @@ def _of_events(state: dict[str, Any]) -> list[Count]:
         caveats = {
             "with load lost": state["events_losing_load"],
             "NOT SECURE afterwards": state["events_not_secure"],
+            "of those with NO POWER FLOW SOLUTION": state["events_collapsing"],
             "with a machine briefly out of step": state["events_forgiven"],
-            "marginal": state["events_marginal"],
+            "marginal in clearing time": state["events_marginal"],
             "WITHOUT THE CLEARING MARGIN": state["events_without_margin"],
         }
         return ", ".join(f"{n[verdict]:,} {what}" for what, n in caveats.items() if n[verdict])
@@ -127,7 +128,7 @@ def notes(state: dict[str, Any]) -> list[str]:
             f"Overloaded with no contingency, so check the data: {some(overloaded)}. "
             "Each trips only where a contingency makes it worse."
         )
-    texts += [f"{capital(warning)}." for warning in state["warnings"]]
+    texts += [sentence(warning) for warning in state["warnings"]]
     if "events" not in state:
         texts.append("No fault was simulated. --clearing adds a study of transient stability.")
     return texts

@@ -9,13 +9,14 @@ from screening.results.order import (
     is_same_order,
     leading_remedy,
     order_for_any_place,
+    spreading,
     worst_first,
 )
 from screening.results.plain import SOME_MW
 from screening.views.common.formatting import capital, megawatts, unbroken
 from screening.views.text.caveats import event_fault
 from screening.views.text.steps import breaks_a_constraint, scheme_title, steps_of
-from screening.views.wording.outcomes import broken_limits, stability, what_happens
+from screening.views.wording.outcomes import broken_limits, load_lost, stability, what_happens
 
 NONE_FOUND = "NO CORRECTIVE ACTION WAS FOUND"
 NO_EVENT = "With no fault and no outage, there is nothing to simulate."
@@ -79,7 +80,24 @@ def seconds(deadline_s: float) -> str:
 def unaided_fact(event: Event, answer: AnswerData) -> str:
     """What the simulation shows with no action."""
     where = f" at load {answer.load}" if event.from_neighbour else ""
-    return f"With no action{where}: {what_happens(event.unaided)}"
+    return f"With no action{where}: {unaided_course(event, answer)}"
+
+
+def unaided_course(event: Event, answer: AnswerData) -> str:
+    """What happens with no action. The swings' figures would mislead where a cascade follows."""
+    cascade = spreading(answer)
+    if event.cascades and cascade and not event.unaided.trips:
+        lost = load_lost(cascade.load_lost_mw)
+        return f"the swings die away, but the steady state does not hold; {lost}"
+    return what_happens(event.unaided)
+
+
+def is_secure_afterwards(event: Event, answer: AnswerData) -> bool | None:
+    """Whether the steady state is secure, with any action that is needed; None if not known."""
+    if remedy := leading_remedy(event):
+        return remedy.secure
+    was_checked = event.verdict == "no_split_needed" and (event.violations or answer.recommended)
+    return not event.violations if was_checked else None
 
 
 def further_facts(event: Event, answer: AnswerData) -> list[str]:
@@ -87,8 +105,13 @@ def further_facts(event: Event, answer: AnswerData) -> list[str]:
     facts = []
     if event.violations:
         facts.append(f"Steady state afterwards: NOT SECURE: {broken_limits(event)}")
+    elif not leading_remedy(event) and is_secure_afterwards(event, answer):
+        facts.append("Steady state afterwards: secure")
     if event.marginal:
-        facts.append("Marginal: it fails if the fault is cleared later by the clearing margin")
+        late = f"{event.remedy.clearing_margin_s:.3f} s" if event.remedy else "a little"
+        facts.append(
+            f"Marginal: it does not survive the swings if the fault is cleared {late} late"
+        )
     if event.unaided.survives and answer.status == "collapse":
         facts.append("With loads at constant power the power flow has no solution")
     if event.saved_mw is not None and event.saved_mw >= SOME_MW:
@@ -129,7 +152,7 @@ def _advice(events: list[Event], first: Event) -> str:
     if found := order_for_any_place(events):
         return _named_order(found, events, first)
     if any(event.remedy and event.remedy.works_elsewhere is False for event in events):
-        return "NO ACTION that was tried works at every location, so it must be known"
+        return "THERE IS NO COMMON ACTION, for each that was tried fails at another location"
     return "no action was tried at every location; islanding plan tries them"
 
 

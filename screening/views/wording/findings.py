@@ -10,7 +10,7 @@ from screening.results.arming_list import general_warnings
 from screening.results.plain import some
 from screening.study.dynamics import make_dynamics
 from screening.study.options import StoredOptions
-from screening.views.common.formatting import capital, count, megawatts
+from screening.views.common.formatting import capital, count, megawatts, sentence
 from screening.views.wording import scheme_words
 from screening.views.wording.event_words import seconds
 from screening.views.wording.plan_words import contingency_at
@@ -19,6 +19,8 @@ from solver.cascade.results import HORIZON_S
 State = dict[str, Any]
 """What `status --json` prints."""
 _MOST_LEVELS_NAMED = 6
+_MOST_RANKED = 200
+"""Among so many of the largest cascades, one that nothing stops is sought, to name it."""
 _DISPATCHES = {
     "opf": "set by an optimal power flow",
     "case": "as the case has it, scaled to the load",
@@ -63,14 +65,32 @@ def _scope(lookup: Lookup, state: State) -> Iterator[str]:
         f"{capital(cases)}{' and the intact grid' * has_intact}, at {count(loads, 'load level')} "
         f"({named}{demand} MW), make {count(loads * outages, 'scenario')}."
     )
+    if (negative_mw := -grid.buses.load_mva.real[grid.buses.in_service].clip(max=0).sum()) >= 1:
+        yield (
+            f"The load is net of negative loads, {negative_mw:,.0f} MW in the case, "
+            "so a blackout loses more than that total."
+        )
     if options.clearing:
         times = ", ".join(f"{each:g}" for each in options.clearing)
-        yield f"Each was simulated for transient stability, with faults cleared in {times} s."
+        yield (
+            "Each was simulated for transient stability, with a three-phase fault "
+            f"{_fault_places(lookup)}, cleared in {times} s."
+        )
     if options.cascade != "none":
         yield f"Overloaded branches were followed as they trip, for up to {HORIZON_S:g} s."
     yield f"For each, a split into {options.islands} islands was planned, should one be needed."
     if pending := state["counts"]["pending"]:
         yield f"THE STUDY IS NOT FINISHED: {pending:,} of the scenarios are pending."
+
+
+def _fault_places(lookup: Lookup) -> str:
+    """Where the faults were put."""
+    bus = lookup.interpreter.options.fault
+    usual = "at each end in turn" if bus is None else f"at bus {bus}"
+    has_own_faults = "outage_fault" in lookup.store.arrays and any(
+        lookup.store.read("outage_fault")
+    )
+    return f"{usual} unless the list of contingencies gives another" if has_own_faults else usual
 
 
 def _findings(lookup: Lookup, survey: Survey, state: State) -> Iterator[str]:
@@ -104,6 +124,8 @@ def _of_events(survey: Survey, state: State) -> Iterator[str]:
         sentences.append(_found(state, "events"))
         if insecure := state["events_not_secure"]["remedied"]:
             sentences.append(f"After {insecure:,} of those actions, the grid is NOT SECURE.")
+        if collapsing := state["events_collapsing"]["remedied"]:
+            sentences.append(f"After {collapsing:,}, its power flow has NO SOLUTION.")
         if soonest := soonest_deadline(survey):
             latest_s, scenario = soonest
             where = contingency_at(**scenario)
@@ -135,14 +157,18 @@ def _of_cascades(survey: Survey, state: State) -> Iterator[str]:
         return
     scenarios = count(spreading + cascades["no_split_needed"], "scenario")
     sentences = [
-        f"In {spreading:,} of the {scenarios}, overloads cascade without a corrective action.",
+        f"In {spreading:,} of the {scenarios}, overloads cascade if nobody acts.",
         _found(state, "cascades"),
     ]
+    unsolved = state["counts"]["error"] + state["counts"]["no_plan"]  # These rank first.
+    ranked = [each for each in worst(survey, "cascade", unsolved + _MOST_RANKED) if each["cascade"]]
+    if unstopped := [each for each in ranked if each["cascade"]["verdict"] != "remedied"]:
+        sentences.append(f"See {contingency_at(unstopped[0]['outage'], unstopped[0]['load'])}.")
     if cascades["remedied"]:
         means = "from {mean_unaided_mw:,.0f} MW to {mean_remedied_mw:,.0f} MW".format_map(cascades)
         sentences.append(f"Acting cuts the mean load lost {means}.")
-    ranked = worst(survey, "cascade", 1 + state["counts"]["error"] + state["counts"]["no_plan"])
-    if largest := next((each for each in ranked if each["cascade"]), None):
+    if ranked:
+        largest = ranked[0]
         lost = megawatts(largest["cascade"]["load_lost_mw"])
         where = contingency_at(largest["outage"], largest["load"])
         sentences.append(f"The largest, after {where}, would lose {lost}.")
@@ -184,7 +210,7 @@ def _assumptions(lookup: Lookup, survey: Survey, state: State) -> Iterator[str]:
         yield f"Overloaded even with no contingency, so check the data: {some(overloaded)}."
     notes = [*_warnings_of_a_case(lookup, survey), *lookup.interpreter.case_warnings]
     for note in filter(None, [*notes, lookup.older_simulations]):
-        yield f"{capital(note)}."
+        yield sentence(note)
 
 
 def _warnings_of_a_case(lookup: Lookup, survey: Survey) -> list[str]:

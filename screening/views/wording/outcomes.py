@@ -3,7 +3,7 @@
 from screening.results.data import CascadeRemedy, Event, Outcome, Remedy, SimulationData
 from screening.results.plain import SOME_MW
 from screening.views.common.formatting import as_words, megawatts, unbroken
-from screening.views.text.caveats import event_fault
+from screening.views.text.caveats import event_fault, remarks, remedy_caveats
 from screening.views.text.origins import where_checked
 from screening.views.wording.plan_words import contingency_at
 from screening.views.wording.reasons import with_units
@@ -18,6 +18,11 @@ _VIOLATIONS = {
 }
 _NOT_STORED = "(this table is too old to say where; islanding plan does)"
 _HAVE_NO_PLACE = {"no_solution", "below_minimum"}
+_MAY_SPREAD = {"overload", "no_solution"}
+_NOT_FOLLOWED = (
+    "any cascade or collapse that follows is not counted here; "
+    "assess follows it, and may choose another action"
+)
 
 
 def stability(outcome: Outcome) -> str:
@@ -42,13 +47,17 @@ def figures(outcome: Outcome) -> str:
     text = f"frequency {frequency}; {load_lost(outcome.load_lost_mw)}"
     if outcome.relay_shed_mw:
         text += f", {megawatts(outcome.relay_shed_mw)} of it shed by relays"
+    if (generation_mw := outcome.generation_lost_mw or 0.0) >= SOME_MW:
+        text += f"; {megawatts(generation_mw)} of generation lost"
     return text
 
 
 def what_happens(outcome: Outcome) -> str:
     """An outcome's figures if it is stable, or else why it is not."""
     if outcome.survives:
-        return f"stable; {figures(outcome)}"
+        islands = sum(each.nadir_hz is not None for each in outcome.islands)
+        where = f" in {islands} islands" if islands > 1 else ""
+        return f"stable{where}; {figures(outcome)}"
     reasons = list(map(with_units, outcome.reasons))
     if outcome.trips and outcome.load_lost_mw and outcome.lost_synchronism_s is None:
         reasons.append(load_lost(outcome.load_lost_mw))
@@ -74,6 +83,20 @@ def remedy_facts(remedy: Remedy) -> list[str]:
         verdict = f"NOT SECURE{where_checked(remedy)}"
         facts.append(f"Steady state afterwards: {verdict}: {broken_limits(remedy)}")
     return facts
+
+
+def outcome_cautions(outcome: Outcome) -> list[str]:
+    """What must be known of an outcome that survives."""
+    return [with_units(each) for each in remarks(outcome)]
+
+
+def action_cautions(remedy: Remedy) -> list[str]:
+    """What must be known before relying on a corrective action."""
+    cautions = [with_units(each) for each in remedy_caveats(remedy)]
+    was_followed = remedy.found or remedy.outcome.cascade or isinstance(remedy, CascadeRemedy)
+    if _MAY_SPREAD.intersection(remedy.violations) and not was_followed:
+        cautions.append(_NOT_FOLLOWED)
+    return cautions
 
 
 def simulation_heading(data: SimulationData) -> str:

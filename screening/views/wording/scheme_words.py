@@ -6,14 +6,17 @@ from screening.views.common.formatting import buses_in_words, count, number, sha
 
 Record = dict[str, Any]
 Rows = list[tuple[str, ...]]
-WHAT_A_SCHEME_IS = "A scheme is one fixed set of branches to open, which serves many cases."
+WHAT_A_SCHEME_IS = (
+    "A scheme is one fixed set of branches to open, which serves many cases. "
+    "It may make any number of islands."
+)
 COVERAGE_HEADER = ("cases", "covered by a scheme")
 WORST_HEADER = (
     *("scheme", "among", "contingency", "load\nlevel", "fault"),
     *("load\nlost\nMW", "lost before\nthe split\nMW", "RoCoF\nHz/s"),
 )
 WORST_TEXT_COLUMNS = 5
-UNCOVERED_HEADER = ("contingency", "load level", "fault", "what it has instead")
+UNCOVERED_HEADER = ("contingency", "load level", "fault", "instead")
 
 
 class Kind(NamedTuple):
@@ -30,9 +33,9 @@ class Kind(NamedTuple):
 
 def kinds_of(summary: Record) -> list[Kind]:
     """The kinds of case that the table has: scenarios, faults that need action, and cascades."""
-    own = "a split of its own", "an action with no split, or none"
+    own = "use its own split", "it needs no split, or no action was found"
     kinds = [
-        Kind("scenario", "", "a secure split of its own", "no secure split", summary),
+        Kind("scenario", "", "use its own split", "no secure split was found", summary),
         Kind("fault", "_events", *own, summary["events"] or {}),
         Kind("cascade", "_cascades", *own, summary.get("cascades") or {}),
     ]
@@ -53,8 +56,8 @@ def coverage_rows(summary: Record) -> Rows:
     """Under `COVERAGE_HEADER`: each kind in all, and the part that has a split of its own."""
     titles = {
         "scenario": ("Scenarios, in the steady state", "those with a secure split of their own"),
-        "fault": ("Faults that need action", "those whose own action is a split"),
-        "cascade": ("Cascades", "those whose own action is a split"),
+        "fault": ("Faults that need action", "those that need a split"),
+        "cascade": ("Cascades", "those that need a split"),
     }
     rows: Rows = []
     for kind in kinds_of(summary):
@@ -90,6 +93,11 @@ def cautions(summary: Record) -> list[str]:
     if forgiven := (summary["events"] or {}).get("forgiven"):
         faults = count(forgiven, "fault")
         texts.append(f"In {faults} a machine is out of step until its scheme separates it")
+    if any(scheme["groups_parted"] for scheme in summary["schemes"]):
+        texts.append(
+            "Where a scheme separates coherent machines, only the faults and cascades that it "
+            "covers show that its islands stay in step"
+        )
     return texts
 
 

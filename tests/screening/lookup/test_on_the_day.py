@@ -269,7 +269,8 @@ def test_assess_lists_what_each_query_gives_on_any_number_of_workers(armed, stat
         assert entry["order"] == (order and vars(order))
     with (tmp_path / "list.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
-    assert [row["outage"] for row in rows] == [f"'{name}" for name in OUTAGES for _ in range(2)]
+    of_faults = [row["outage"] for row in rows if row["fault_bus"]]
+    assert of_faults == [f"'{name}" for name in OUTAGES for _ in range(2)]
     assert all(bool(row["latest_s"]) == (row["verdict"] == "remedied") for row in rows)
     assert "have a corrective action to arm" in run("assess", armed.path, path).stdout
 

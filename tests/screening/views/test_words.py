@@ -4,10 +4,14 @@ import re
 import shutil
 
 import pytest
+from openpyxl import load_workbook
 
 import screening
+from screening.results.data import CascadeRemedy
 from screening.results.order import order_for_any_place
 from screening.views.terminal.answer import brief, in_full
+from screening.views.wording.event_words import NONE_FOUND
+from tests.solver.dynamics.small import FULL
 from tests.support import ROOT, on_a_terminal, run
 
 OLD_WORDS = r"In time|Done after|before MW|Nothing covers|very same|At worst| \| |\d\.\.\d|emed[yi]"
@@ -101,6 +105,71 @@ def test_the_limits_after_an_action_are_those_of_its_cut_checked_alone(answers):
     assert compared
 
 
+def test_an_action_that_leaves_an_overload_says_that_it_was_not_followed(answers):
+    warned = 0
+    for answer in answers:
+        remedies = filter(None, (event.remedy for event in answer.events))
+        unfollowed = [
+            each
+            for each in remedies
+            if {"overload", "no_solution"} & set(each.violations)
+            and not isinstance(each, CascadeRemedy)
+        ]
+        assert flat(in_full(answer)).count("is not counted here") == len(unfollowed)
+        warned += len(unfollowed)
+    assert warned
+
+
+def test_a_fault_that_ends_in_a_cascade_gives_the_cascades_loss(answers):
+    cascading = [each for each in answers if any(event.cascades for event in each.events)]
+    for answer in cascading:
+        said = re.findall(r"then C[A-Z]+ With no action: (.*?lost)", flat(in_full(answer)))
+        lost_mw = answer.cascade.load_lost_mw
+        loss = f"{lost_mw:,.1f} MW of load lost" if lost_mw >= 0.05 else "no load lost"
+        assert said and all("does not hold" in each and each.endswith(loss) for each in said)
+    assert cascading
+
+
+def test_the_summary_counts_the_actions_that_leave_no_power_flow(events39, answers):
+    remedies = [event.remedy for each in answers for event in each.events if event.remedy]
+    collapsing = sum("no_solution" in each.violations for each in remedies)
+    assert events39.status()["events_collapsing"]["remedied"] == collapsing
+
+
+@pytest.fixture(scope="module")
+def unstopped(tmp_path_factory):
+    """After 49-48, each fault has a corrective action, but the outage alone has none."""
+    case, machines = FULL["npcc"]
+    study = {"outages": "49-48,43-44", "loads": 1.0, "clearing": 0.3, "rating": "n-1", "xi": 0}
+    out = tmp_path_factory.mktemp("unstopped") / "t.zarr"
+    table = screening.screen(case, out, machines=machines, **study, workers=1, progress=False)
+    answer = table.query(outage="49-48")
+    assert answer.cascade.verdict == "no_remedy" and all(each.remedy for each in answer.events)
+    return table
+
+
+def test_a_cascade_that_nothing_stops_is_never_hidden_by_the_faults(unstopped, tmp_path):
+    assert NONE_FOUND in flat(brief(unstopped.query(outage="49-48"), 80, 24))
+    assert NONE_FOUND in flat(run("worst", unstopped.path, "--brief").stdout)
+    unstopped.report(tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "See contingency 49-48" in page and r"cascades,\nno action found" in page
+    assert "net of negative loads, 140 MW" in page
+
+
+def test_the_arming_list_has_the_outage_with_no_fault_and_begins_with_it(unstopped, tmp_path):
+    found = screening.assess(unstopped.path, FULL["npcc"][0], out=tmp_path / "a.xlsx", workers=1)
+    assert found["verdicts"] == {"no_remedy": 1, "no_split_needed": 1}
+    to_arm, every = (list(sheet.values) for sheet in load_workbook(tmp_path / "a.xlsx"))
+    assert to_arm[0][:5] == (
+        *("Contingency", "Faulted bus", "Clearing time (s)", "Corrective action", "Act within (s)"),
+    )
+    assert to_arm[1][:4] == ("49-48", None, None, "NONE FOUND")
+    assert [row[3] for row in to_arm[2:]] == ["found"] * 2 and to_arm[2][4] <= to_arm[3][4]
+    secure = every[0].index("secure")
+    assert [row[secure] for row in every if row[0] == "43-44"] == [True, True]
+
+
 def test_an_older_table_says_that_it_cannot_tell(armed):
     table = screening.open_table(armed)
     texts = [flat(in_full(table.query(outage=outage))) for outage in table.outages]
@@ -116,7 +185,7 @@ def test_the_order_for_an_unknown_place_works_at_each_when_simulated_afresh(answ
         advice = flat(brief(answer, 80, 60)).partition("not known (cleared in 0.25 s): ")[2]
         found = order_for_any_place(events)
         if found is None:
-            assert advice.startswith("NO ACTION that was tried works")
+            assert advice.startswith("THERE IS NO COMMON ACTION")
             refused += 1
             continue
         assert f"within {found.latest_s:.2f} s" in advice
