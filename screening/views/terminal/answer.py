@@ -39,7 +39,7 @@ _RESERVED_LINES = 3
 def brief(answer: AnswerData, width: int, height: int) -> str:
     """An answer's text for a screen of `width` columns and `height` lines.
 
-    An order is never cut short, so a very long one may still pass `height`.
+    Blank lines give way last. An order is never cut short, so a very long one may pass `height`.
     """
     width = min(max(width, _LEAST_WIDTH), WIDTH)
     answer = with_loads_named(answer)
@@ -52,6 +52,8 @@ def brief(answer: AnswerData, width: int, height: int) -> str:
         hides_action = any(each.series == CASCADE_ACTION and each not in shown for each in pieces)
         if answer.plans or hidden_events or hides_action:
             lines += ["", *wrap(_footer(hidden_events, hides_action))]
+    if len(lines) > height:
+        lines = [line for line in lines if line]
     return "\n".join(lines)
 
 

@@ -159,13 +159,18 @@ def test_a_cascade_that_nothing_stops_is_never_hidden_by_the_faults(unstopped, t
 
 def test_the_arming_list_has_the_outage_with_no_fault_and_begins_with_it(unstopped, tmp_path):
     found = screening.assess(unstopped.path, FULL["npcc"][0], out=tmp_path / "a.xlsx", workers=1)
-    assert found["verdicts"] == {"no_remedy": 1, "no_split_needed": 1}
+    assert found["verdicts"] == {"remedied": 1, "no_split_needed": 1}
     to_arm, every = (list(sheet.values) for sheet in load_workbook(tmp_path / "a.xlsx"))
     assert to_arm[0][:5] == (
         *("Contingency", "Faulted bus", "Clearing time (s)", "Corrective action", "Act within (s)"),
     )
-    assert to_arm[1][:4] == ("49-48", None, None, "NONE FOUND")
-    assert [row[3] for row in to_arm[2:]] == ["found"] * 2 and to_arm[2][4] <= to_arm[3][4]
+    # At a snapshot the faults' action is tried against the cascade too, and it stops it.
+    assert [row[:4] for row in to_arm[1:]] == [
+        ("49-48", None, None, "found"),
+        ("49-48", 48, 0.3, "found"),
+        ("49-48", 49, 0.3, "found"),
+    ]
+    assert to_arm[1][4] < to_arm[2][4] < to_arm[3][4]
     secure = every[0].index("secure")
     assert [row[secure] for row in every if row[0] == "43-44"] == [True, True]
 
