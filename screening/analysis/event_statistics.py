@@ -52,6 +52,11 @@ def final_violations(part: Part) -> np.ndarray:
     return np.maximum(part["event_violations"], part["remedy_violations"])
 
 
+def has_no_solution(violations: np.ndarray) -> np.ndarray:
+    """Where a steady state was checked, and has no power flow."""
+    return is_insecure(violations) & (violations & Violation.NO_SOLUTION != 0)
+
+
 def is_unsolved(part: Part) -> np.ndarray:
     """By scenario, given its worst event: whether a failure kept it from being simulated."""
     return (part["verdict"] < 0) & (part["status"] >= Status.NO_PLAN)
@@ -93,7 +98,7 @@ def events_as_ordered(
 def worst_events(events: Part, by: str) -> Part:
     """By scenario, the event that is worst by one of `BY_URGENCY`, or else by its severity.
 
-    With it come, over all its events, the soonest deadline, the most load lost and any insecurity.
+    With it come the soonest deadline, the most load lost and any insecurity or collapse among all.
     """
     insecure = is_insecure(events["event_violations"])
     if by in BY_URGENCY:
@@ -119,6 +124,7 @@ def worst_events(events: Part, by: str) -> Part:
         "soonest_s": np.fmin.reduce(events["latest_s"], axis=1),
         "most_lost_mw": np.fmax.reduce(events["load_lost_mw"], axis=1),
         "any_insecure": insecure.any(axis=1),
+        "may_collapse": has_no_solution(events["event_violations"]).any(axis=1),
     }
 
 

@@ -9,6 +9,7 @@ from screening.analysis.event_statistics import (
     TO_COUNT,
     final_violations,
     has_events,
+    has_no_solution,
     is_survived,
     outcome_of,
 )
@@ -19,7 +20,7 @@ from screening.table.format.schema import RECOMMENDED
 from screening.table.storage.store import Store
 from solver.remedy.results import Verdict
 from solver.results import Status
-from solver.security.results import Violation, is_insecure
+from solver.security.results import is_insecure
 
 _SECURE = RECOMMENDED + "secure"
 _SHED = RECOMMENDED + "load_shed_mw"
@@ -87,7 +88,7 @@ def _event_masks(part: Part) -> dict[Any, np.ndarray]:
     survives_with_loss = loses_load & is_survived(part["event_verdict"])
     violations = final_violations(part)
     ends_insecure = is_insecure(violations)
-    collapses = ends_insecure & (violations & Violation.NO_SOLUTION != 0)
+    collapses = has_no_solution(violations)
     is_forgiven = ~np.isnan(outcome_of(part, "slipped_s")) & is_survived(part["event_verdict"])
     # Load that the steady state must shed is a harm too, though no simulation shows it.
     is_short = (part["prior_shed_mw"] >= SOME_MW) | (part["status"] == Status.COLLAPSE)

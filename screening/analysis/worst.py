@@ -91,7 +91,7 @@ def _event_badness(part: Part) -> np.ndarray:
     """The worst event's verdict, and within it the load lost, insecurity and the deadline."""
     # Both count the load that the outage cuts off, so they are not added.
     harm_mw = np.nan_to_num(np.fmax(part["load_lost_mw"].astype(float), part["lost_before_mw"]))
-    harm_mw += _COLLAPSE_MW * (part["status"] == Status.COLLAPSE)
+    harm_mw += _COLLAPSE_MW * ((part["status"] == Status.COLLAPSE) | part["may_collapse"])
     harm_mw += _TIE_BREAK_MW * is_insecure(part["event_violations"])
     harm_mw += np.nan_to_num(_TIE_BREAK_MW / (1 + part["latest_s"]))
     measure = np.where(part["verdict"] < 0, 0, part["verdict"] + _below_one(harm_mw))

@@ -7,6 +7,7 @@ from typing import Any
 from screening.results.data import AnswerData, Cascade, Event, Order
 from screening.results.interpret import WARNINGS, flag_warning
 from screening.results.order import any_place_latest_s, as_order, leading_verdict
+from screening.results.plain import SOME_MW
 from solver.remedy.results import Verdict
 
 Record = dict[str, Any]
@@ -61,7 +62,26 @@ def disturbances(entries: Iterable[Record]) -> Iterator[Record]:
         if has_only_faults and entry["cascade"] and needs_action(entry["cascade"]):
             listed = [*listed, entry["cascade"]]
         for disturbance in listed:
-            yield {"outage": entry["outage"], "message": entry["message"]} | disturbance
+            of_entry = {"outage": entry["outage"], "message": entry["message"]}
+            yield of_entry | disturbance | {"any_place": _any_place(disturbance, entry)}
+
+
+def _any_place(disturbance: Record, entry: Record) -> Record | None:
+    """The event whose order serves wherever this fault is: itself, another, or none."""
+    same_time = [e for e in entry["events"] if e["clearing_s"] == disturbance.get("clearing_s")]
+    serving = [each for each in same_time if each["any_place_latest_s"] is not None]
+    return disturbance if disturbance in serving else next(iter(serving), None)
+
+
+def needs_its_location(disturbance: Record) -> bool:
+    """Whether a fault has an order, but no order serves all of its contingency's faults."""
+    is_a_fault = disturbance.get("fault_bus") is not None
+    return bool(is_a_fault and disturbance["order"] and not disturbance["any_place"])
+
+
+def does_harm(disturbance: Record) -> bool:
+    """Whether a disturbance loses load, or leaves a limit broken."""
+    return (disturbance.get("load_lost_mw") or 0) >= SOME_MW or disturbance.get("secure") is False
 
 
 def needs_action(disturbance: Record) -> bool:
@@ -86,6 +106,7 @@ def _event_record(event: Event, answer: AnswerData, is_checked: bool) -> Record:
         "earliest_s": remedy and remedy.earliest_s,
         "secure": remedy.secure if remedy else secure,
         "holds_margin": remedy and remedy.holds_margin,
+        "slipped_s": outcome.slipped_s,
         "any_place_latest_s": any_place_latest_s(event, answer),
         "reasons": (remedy or event).reasons,
         "load_lost_mw": outcome.load_lost_mw if outcome.survives else None,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from screening.results.arming_list import Record, disturbances, most_urgent_first
 from screening.views.common.output import writing
+from screening.views.wording.event_words import at_any_location
 from screening.views.wording.reasons import with_units
 
 if TYPE_CHECKING:
@@ -27,10 +28,24 @@ _TYPES = {
 """Each column for programs, with Arrow's name for its type."""
 _TO_ARM_KEYS = (
     *("outage", "fault_bus", "clearing_s", "action", "latest_s", "earliest_s"),
-    *("any_place_latest_s", "scheme", "cut", "tripped", "shed", "blocked"),
-    *("load_lost_mw", "secure", "broken_limits", "marginal", "holds_margin", "message"),
+    *("at_any_location", "scheme", "cut", "tripped", "shed", "blocked", "load_lost_mw"),
+    *("secure", "broken_limits", "marginal", "holds_margin", "slips", "message"),
 )
 """The columns of the workbook's sheet for people."""
+_EXPLAINED = {
+    "latest_s": "The latest time at which the action was seen to work, from clearing, or from the "
+    "outage if there is no fault. No time under the study's --delay is offered as a deadline.",
+    "earliest_s": "The action fails if it is done before this time.",
+    "at_any_location": "Each row is for a fault at its own bus. This says whose action was also "
+    "simulated at the other end. With NO COMMON ACTION, the arming must tell the ends apart.",
+    "scheme": "The scheme whose branches are opened, but for one that the contingency has taken "
+    "out. The trips and the load shed are this row's own.",
+    "marginal": "The swings are stable with no action, but not if the fault is cleared late by "
+    "the study's --clearing-margin, which is one cycle unless it was set.",
+    "holds_margin": "The action also works if the fault is cleared that late.",
+    "slips": "A machine loses synchronism before any action can come, and the action separates it.",
+}
+"""The columns that a heading alone does not explain."""
 
 
 def write_arming_list(entries: list[Record], out: str | os.PathLike[str]) -> None:
@@ -73,14 +88,29 @@ def _as_table(rows: list[Record]) -> "pa.Table":
 
 
 def _write_workbook(to_arm: list[Record], rows: list[Record], path: Path) -> None:
-    """Write a sheet of what to arm, and then one of all the rows."""
-    from screening.views.export.records import ACTIONS
+    """Write a sheet of what to arm, one of all the rows, and one that explains the first."""
+    from screening.views.export.records import COLUMNS
     from screening.views.export.workbook import Book
 
     book = Book()
     sheet = book.add_records("to arm", _TO_ARM_KEYS)
-    sheet.add(row | {"action": ACTIONS[row["verdict"]]} for row in to_arm)
+    sheet.add(map(_in_words, to_arm))
     sheet.close()
     book.add_tables("every contingency", iter([_as_table(rows)]))
+    legend = {COLUMNS[key].heading: [text] for key, text in _EXPLAINED.items()}
+    book.add_summary("how to read", legend)
     with writing(path) as partial, partial.open("wb") as file:
         book.save(file)
+
+
+def _in_words(row: Record) -> Record:
+    """A row, with the cells that people read otherwise than programs."""
+    from screening.views.export.records import ACTIONS
+
+    has_no_fault = row.get("fault_bus") is None
+    return row | {
+        "fault_bus": "no fault" if has_no_fault else row["fault_bus"],
+        "action": ACTIONS[row["verdict"]],
+        "at_any_location": at_any_location(row),
+        "slips": None if has_no_fault else row["slipped_s"] is not None,
+    }

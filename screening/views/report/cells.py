@@ -161,7 +161,7 @@ def _cell(values: dict[str, Any], tone: Tone, load_lost_mw: float) -> str:
         decimals = 0 if load_lost_mw >= 1 else 1
         result.append("loses " + unbroken(f"{load_lost_mw:,.{decimals}f} MW"))
     if values.get("any_insecure"):
-        result.append("breaks a limit")
+        result.append("may collapse" if values["may_collapse"] else "breaks a limit")
     return ",\n".join(result)
 
 

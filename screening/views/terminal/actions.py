@@ -27,7 +27,9 @@ from screening.views.text.relay_text import near_miss_lines, trip_lines
 from screening.views.text.steps import named_buses, numbered, steps_of
 from screening.views.wording import cascade_words, event_words
 from screening.views.wording.outcomes import (
+    MAY_COLLAPSE,
     action_cautions,
+    may_collapse,
     outcome_cautions,
     remedy_facts,
     what_happens,
@@ -45,6 +47,7 @@ _EVENTS_HEADER = (
     *("fault", "with no action", "act\nwithin\ns", "load\nlost\nMW"),
     "steady state\nafterwards",
 )
+_NOT_KNOWN = "?"
 _IF_NO_FAULT = "If the outage comes with no fault:"
 
 
@@ -73,9 +76,11 @@ def _cascade_action_pieces(
     lines += wrap(cascade_words.why_no_scheme(answer), "  ")
     if remedy:
         lines += _remedy_lines(remedy, answer, full)
-    if spreading(answer) and not answer.snapshot:
-        lines += wrap(redispatch_sentence(cascade, answer), "  ")
     yield Piece(priority if remedy else Priority.ALWAYS, lines, CASCADE_ACTION)
+    if spreading(answer) and not answer.snapshot:
+        lines = wrap(redispatch_sentence(cascade, answer), "  ")
+        spares_the_action = cascade.redispatch is not None and cascade.redispatch.in_time
+        yield Piece(min(priority, Priority.HIGH) if spares_the_action else priority, lines)
     if remedy and cascade.remedy and not is_same_order(remedy, cascade.remedy):
         is_compared = answer.scheme is not None and answer.scheme.name == OWN_CUT
         call = cascade_words.call_to_act(cascade, cascade.remedy, _own_title(remedy, answer))
@@ -121,6 +126,8 @@ def _event_table(events: list[Event], answer: AnswerData) -> list[str]:
         lost = number(outcome.load_lost_mw if outcome.survives else None)
         secure = event_words.is_secure_afterwards(event, answer)
         steady = "-" if secure is None else verdict(secure)
+        if may_collapse(remedy or event):
+            lost, steady = _NOT_KNOWN, MAY_COLLAPSE
         rows.append((fault, event_words.unaided_verdict(event, answer), deadline, lost, steady))
     return indented(columns(_EVENTS_HEADER, rows, left=2))
 

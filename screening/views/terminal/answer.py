@@ -30,6 +30,7 @@ from screening.views.wording.event_words import NONE_FOUND, seconds, unaided_ver
 from screening.views.wording.plan_words import lost_before_action, scenario_heading
 from solver.remedy.results import Verdict
 
+_RECHECK = "Before arming, recheck with assess or --snapshot, which may choose otherwise."
 _MOST_STEP_CHARACTERS = 80
 _LEAST_WIDTH = 40
 _RESERVED_LINES = 3
@@ -97,7 +98,14 @@ def _what_to_do(answer: AnswerData, full: bool) -> list[Piece]:
         Piece(Priority.HIGH, _already_broken(answer) if full or answer.cascade else []),
         *event_pieces(answer, full),
         *cascade_pieces(answer, full),
+        Piece(Priority.HIGH, ["", *wrap(_RECHECK)] if _should_be_rechecked(answer) else []),
     ]
+
+
+def _should_be_rechecked(answer: AnswerData) -> bool:
+    """Whether the answer needs a corrective action, and is a table's and not a snapshot's."""
+    needs_action = spreading(answer) or any(e.verdict != "no_split_needed" for e in answer.events)
+    return bool(needs_action and answer.match and not answer.snapshot)
 
 
 def _already_broken(answer: AnswerData) -> list[str]:

@@ -3,13 +3,20 @@
 from dataclasses import replace
 from operator import itemgetter
 
-from screening.results.arming_list import Record, most_urgent_first
+from screening.results.arming_list import (
+    Record,
+    disturbances,
+    does_harm,
+    most_urgent_first,
+    needs_its_location,
+)
 from screening.results.data import Order
 from screening.results.plain import SOME_MW, some
 from screening.views.common.formatting import count, megawatts, number, paragraphs, wrap
 from screening.views.terminal.listings import with_remarks
 from screening.views.text.steps import steps_of
-from screening.views.wording.event_words import NONE_FOUND
+from screening.views.wording.event_words import NO_COMMON_ACTION, NONE_FOUND, at_any_location
+from screening.views.wording.outcomes import BRIEFLY_OUT_OF_STEP
 from screening.views.wording.reasons import with_units
 
 _COUNTED = {
@@ -27,8 +34,8 @@ _FOUND = {
 }
 _WITHOUT_ORDER = {"no_remedy": NONE_FOUND, "unknown": "UNKNOWN", "error": "ERROR"}
 _ANY_LOCATION = (
-    "Deadlines count from clearing. Use an action that has one under 'at any location' if the "
-    "fault's location is not known: it was simulated at each end of the contingency."
+    "Deadlines count from clearing. The last column says whose action to use, and by when, if the "
+    "fault's location is not known. That action was simulated at each end of the contingency."
 )
 _MOST_ROWS_IN_BRIEF = 6
 _MOST_SHEDDING_BUSES_IN_BRIEF = 5
@@ -38,7 +45,7 @@ def assessment(found: Record, full: bool, out: str | None) -> list[str]:
     """The snapshot, the counts, and the disturbances that need action: all, or the most urgent."""
     needy = most_urgent_first(found["contingencies"])
     shown = needy if full else needy[:_MOST_ROWS_IN_BRIEF]
-    counts = _counts(found) + _costliest(needy)
+    counts = _counts(found) + _costliest(needy) + _cautions(found, needy)
     ending = wrap(_ending(len(needy) - len(shown), out))
     return paragraphs([_heading(found), counts, _orders(shown, full), ending])
 
@@ -79,6 +86,23 @@ def _costliest(needy: list[Record]) -> list[str]:
     return wrap(f"The costliest loses {lost} of load, after contingency {most['outage']}.")
 
 
+def _cautions(found: Record, needy: list[Record]) -> list[str]:
+    """Lines on the contingencies that do harm with nothing to arm, or have no common action."""
+    calm = (each for each in found["contingencies"] if each["verdict"] == "no_split_needed")
+    listed = {
+        "Nothing to arm, but load is lost or a limit broken": filter(does_harm, disturbances(calm)),
+        f"{NO_COMMON_ACTION}, so the fault's location must be known": filter(
+            needs_its_location, needy
+        ),
+    }
+    lines = []
+    for caution, those in listed.items():
+        if outages := list(dict.fromkeys(each["outage"] for each in those)):
+            amount = count(len(outages), "contingency", "contingencies")
+            lines += wrap(f"{caution}, in {amount}: {some(outages)}")
+    return lines
+
+
 def _ending(not_shown: int, out: str | None) -> str:
     """Where the whole list is, or how to get it."""
     more = f"{not_shown:,} more rows are not shown. " if not_shown else ""
@@ -98,7 +122,7 @@ def _orders(needy: list[Record], full: bool) -> list[str]:
             number(each.get("clearing_s"), "g"),
             number(each["order"] and each["order"]["latest_s"], ".2f"),
             number(each["order"] and each["load_lost_mw"]),
-            number(each.get("any_place_latest_s"), ".2f"),
+            at_any_location(each),
         )
         for each in needy
     ]
@@ -108,7 +132,7 @@ def _orders(needy: list[Record], full: bool) -> list[str]:
         "cleared in\ns",
         "act within\ns",
         "load lost\nMW",
-        "at any\nlocation\ns",
+        "if the location\nis not known",
     )
     table = with_remarks(header, rows, [_order(each, full) for each in needy], left=1)
     return ["The arming list, most urgent first", *table, *wrap(_ANY_LOCATION, hanging="")]
@@ -124,6 +148,7 @@ def _order(disturbance: Record, full: bool) -> str:
         f"scheme {order.name}": order.name,
         "only as a precaution": disturbance.get("marginal") and not disturbance["cascades"],
         f"not sooner than {disturbance['earliest_s']:.2f} s": disturbance["earliest_s"],
+        BRIEFLY_OUT_OF_STEP: disturbance.get("slipped_s") is not None,
         "WITHOUT THE CLEARING MARGIN": disturbance.get("holds_margin") is False,
         f"NOT SECURE afterwards: {broken}": order.secure is False,
     }

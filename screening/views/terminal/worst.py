@@ -1,11 +1,14 @@
 """The worst scenarios, as tables. Under each row stands what is wrong, and by how much."""
 
+from typing import Any
+
 from screening.analysis.scan import Records
 from screening.analysis.survey import Survey
 from screening.lookup.lookup import Lookup
 from screening.views.common.formatting import number, paragraphs, wrap
 from screening.views.terminal.listings import with_remarks
 from screening.views.wording.case_words import Ranked, cascade_result, event_result, plan_result
+from screening.views.wording.outcomes import FROM_THE_TABLE
 
 _NAMES = ("contingency", "load\nlevel")
 _MEASURES = {
@@ -53,7 +56,9 @@ def ranking(lookup: Lookup, survey: Survey, by: str, records: Records) -> list[s
     else:
         subject = f"schemes or {survey.subject}" if survey.ranks_schemes(by) else survey.subject
         table = worst_plans(ranked)
-    return [*wrap(f"The worst {subject}{_MEASURES.get(by, '')}"), *table]
+    is_simulated = any(each.get("cascade") or each.get("event") for each in records)
+    advice = wrap(FROM_THE_TABLE, hanging="") if is_simulated else []
+    return paragraphs([[*wrap(f"The worst {subject}{_MEASURES.get(by, '')}"), *table], advice])
 
 
 def worst_events(ranked: list[Ranked]) -> list[str]:
@@ -67,7 +72,7 @@ def worst_events(ranked: list[Ranked]) -> list[str]:
                 number(event.get("fault_bus"), "d"),
                 number(event.get("clearing_s"), "g"),
                 number(event.get("latest_s"), ".2f"),
-                number(event.get("load_lost_mw")),
+                _load_lost(event),
                 number(event.get("nadir_hz"), ".2f"),
                 number(each.record["lost_before_mw"]),
                 number(event.get("critical_clearing_s"), ".3f"),
@@ -76,6 +81,12 @@ def worst_events(ranked: list[Ranked]) -> list[str]:
     width = len(_EVENT_HEADER) - all(row[-1] == number(None) for row in rows)
     narrow = [row[:width] for row in rows]
     return with_remarks(_EVENT_HEADER[:width], narrow, [*map(event_result, ranked)], len(_NAMES))
+
+
+def _load_lost(event: dict[str, Any]) -> str:
+    """The cell of the load that an event loses. That is not known if it may collapse."""
+    may_collapse = "no_solution" in event.get("violations", ())
+    return "?" if may_collapse else number(event.get("load_lost_mw"))
 
 
 def worst_cascades(ranked: list[Ranked]) -> list[str]:

@@ -6,8 +6,9 @@ from screening.analysis.survey import Survey
 from screening.results.data import AnswerData, Plan, Remedy
 from screening.results.order import leading_cascade_remedy, leading_remedy, spreading
 from screening.views.common.formatting import capital
+from screening.views.text.caveats import event_fault
 from screening.views.wording import cascade_words, event_words
-from screening.views.wording.outcomes import broken_limits
+from screening.views.wording.outcomes import MAY_COLLAPSE, broken_limits, may_collapse
 from screening.views.wording.plan_words import split_heading, split_objections, status_words
 
 
@@ -32,11 +33,16 @@ class Ranked(NamedTuple):
 
 
 def event_result(ranked: Ranked) -> str:
-    """What a scenario's worst event comes to; and its cascade, if nothing stops that."""
+    """What a scenario's worst event comes to; and any collapse or cascade that nothing stops."""
     text = _worst_event_result(ranked)
+    for event in ranked.answer.events:
+        if MAY_COLLAPSE not in text and may_collapse(leading_remedy(event) or event):
+            text += f". After the {event_fault(event)}, it {MAY_COLLAPSE}"
     cascade = spreading(ranked.answer)
     if cascade and not leading_cascade_remedy(cascade):
         return f"{text}. With no fault it {cascade_result(ranked)}"
+    if ranked.answer.events and ranked.answer.status == "collapse" and "COLLAPSES" not in text:
+        return f"{text}. With no action it leaves no power flow solution"
     return text
 
 
@@ -71,8 +77,12 @@ def cascade_result(ranked: Ranked) -> str:
 
 def _saved_by(remedy: Remedy) -> str:
     """The action or the scheme that saves a case, and any limits that it leaves broken."""
-    text = f"saved by scheme {remedy.name}" if remedy.name else "saved by a corrective action"
-    return f"{text}, but NOT SECURE: {broken_limits(remedy)}" if remedy.violations else text
+    action = f"scheme {remedy.name}" if remedy.name else "a corrective action"
+    if may_collapse(remedy):
+        return f"stable at first with {action}, but then {MAY_COLLAPSE}: {broken_limits(remedy)}"
+    if remedy.violations:
+        return f"saved by {action}, but NOT SECURE: {broken_limits(remedy)}"
+    return f"saved by {action}"
 
 
 def plan_result(ranked: Ranked) -> str:

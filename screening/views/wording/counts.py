@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from screening.results.plain import some
 from screening.views.common.formatting import count, megawatts, sentence
+from screening.views.wording.outcomes import BRIEFLY_OUT_OF_STEP, MAY_COLLAPSE
 
 
 class Count(NamedTuple):
@@ -45,8 +46,8 @@ def _of_events(state: dict[str, Any]) -> list[Count]:
         caveats = {
             "with load lost": state["events_losing_load"],
             "NOT SECURE afterwards": state["events_not_secure"],
-            "of those with NO POWER FLOW SOLUTION": state["events_collapsing"],
-            "with a machine briefly out of step": state["events_forgiven"],
+            f"of those {MAY_COLLAPSE}": state["events_collapsing"],
+            BRIEFLY_OUT_OF_STEP: state["events_forgiven"],
             "marginal in clearing time": state["events_marginal"],
             "WITHOUT THE CLEARING MARGIN": state["events_without_margin"],
         }

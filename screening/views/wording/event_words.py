@@ -3,6 +3,7 @@
 from itertools import groupby
 from operator import attrgetter
 
+from screening.results.arming_list import Record, needs_its_location
 from screening.results.data import AnswerData, Event, Remedy
 from screening.results.order import (
     AnyPlaceOrder,
@@ -13,12 +14,20 @@ from screening.results.order import (
     worst_first,
 )
 from screening.results.plain import SOME_MW
-from screening.views.common.formatting import capital, megawatts, unbroken
+from screening.views.common.formatting import capital, megawatts, unbroken, verdict
 from screening.views.text.caveats import event_fault
 from screening.views.text.steps import breaks_a_constraint, scheme_title, steps_of
-from screening.views.wording.outcomes import broken_limits, load_lost, stability, what_happens
+from screening.views.wording.outcomes import (
+    MAY_COLLAPSE,
+    broken_limits,
+    load_lost,
+    may_collapse,
+    stability,
+    what_happens,
+)
 
 NONE_FOUND = "NO CORRECTIVE ACTION WAS FOUND"
+NO_COMMON_ACTION = "NO COMMON ACTION"
 NO_EVENT = "With no fault and no outage, there is nothing to simulate."
 
 
@@ -50,10 +59,10 @@ def unaided_verdict(event: Event, answer: AnswerData) -> str:
 
 def event_headline(event: Event, answer: AnswerData) -> str:
     """An event's fault, and what it comes to with no action."""
-    verdict = unaided_verdict(event, answer)
-    if verdict == "stable" and not leading_remedy(event):
-        verdict += ", and no action is needed"
-    return f"{capital(event_fault(event))}: {verdict}"
+    result = unaided_verdict(event, answer)
+    if result == "stable" and not leading_remedy(event):
+        result += ", and no action is needed"
+    return f"{capital(event_fault(event))}: {result}"
 
 
 def action_title(remedy: Remedy) -> str:
@@ -147,12 +156,23 @@ def if_place_unknown(answer: AnswerData) -> list[str]:
     return sentences
 
 
+def at_any_location(disturbance: Record) -> str:
+    """For a row of the arming list: whose action to use if the fault's location is not known."""
+    if needs_its_location(disturbance):
+        return NO_COMMON_ACTION
+    if not (serving := disturbance["any_place"]):
+        return "-"
+    is_own = serving["fault_bus"] == disturbance["fault_bus"]
+    whose = "this one" if is_own else f"bus {serving['fault_bus']}'s"
+    return f"{whose}, within {seconds(serving['any_place_latest_s'])}"
+
+
 def _advice(events: list[Event], first: Event) -> str:
     """Which order to give for any of these faults, or why none can be named."""
     if found := order_for_any_place(events):
         return _named_order(found, events, first)
     if any(event.remedy and event.remedy.works_elsewhere is False for event in events):
-        return "THERE IS NO COMMON ACTION, for each that was tried fails at another location"
+        return f"THERE IS {NO_COMMON_ACTION}, for each that was tried fails at another location"
     return "no action was tried at every location; islanding plan tries them"
 
 
@@ -161,11 +181,21 @@ def _named_order(found: AnyPlaceOrder, events: list[Event], first: Event) -> str
     within = f"within {seconds(found.latest_s)}"
     if all(_leads(found.remedy, event) for event in events):
         return f"the action is the same at every location, {within}"
-    whose = f"bus {found.event.fault_bus}"
-    if not _leads(found.remedy, found.event):
-        whose += " without the scheme"
-    text = f"use the action for {whose}, {within}. It was simulated at every location"
-    return text if _leads(found.remedy, first) else f"{text}: {'; '.join(steps_of(found.remedy))}"
+    bus = found.event.fault_bus
+    if _leads(found.remedy, first):
+        return f"use the action for bus {bus}, {within}. It was simulated at every location"
+    which = f"the action for bus {bus}" if _leads(found.remedy, found.event) else "this instead"
+    steps = "; ".join(steps_of(found.remedy))
+    result = f"at bus {bus}, {_cost(found.remedy)}"
+    return f"use {which}, {within}: {steps}. It was simulated at every location; {result}"
+
+
+def _cost(remedy: Remedy) -> str:
+    """The load that is lost with an action, and the verdict on its steady state."""
+    if may_collapse(remedy):
+        return f"the grid {MAY_COLLAPSE}"
+    lost = load_lost(remedy.outcome.load_lost_mw or 0.0)
+    return lost if remedy.secure is None else f"{lost}, and {verdict(remedy.secure)} afterwards"
 
 
 def _leads(remedy: Remedy, event: Event) -> bool:

@@ -12,12 +12,15 @@ from screening.study.dynamics import make_dynamics
 from screening.study.options import StoredOptions
 from screening.views.common.formatting import capital, count, megawatts, sentence
 from screening.views.wording import scheme_words
-from screening.views.wording.event_words import seconds
+from screening.views.wording.event_words import NONE_FOUND, seconds
+from screening.views.wording.outcomes import FROM_THE_TABLE, MAY_COLLAPSE
 from screening.views.wording.plan_words import contingency_at
 from solver.cascade.results import HORIZON_S
 
 State = dict[str, Any]
 """What `status --json` prints."""
+_KINDS = ("events", "cascades")
+_NEED_ACTION = ("remedied", "no_remedy")
 _MOST_LEVELS_NAMED = 6
 _MOST_RANKED = 200
 """Among so many of the largest cascades, one that nothing stops is sought, to name it."""
@@ -78,7 +81,10 @@ def _scope(lookup: Lookup, state: State) -> Iterator[str]:
         )
     if options.cascade != "none":
         yield f"Overloaded branches were followed as they trip, for up to {HORIZON_S:g} s."
-    yield f"For each, a split into {options.islands} islands was planned, should one be needed."
+    yield (
+        f"Apart from any corrective action, each has a planned split into {options.islands} "
+        "islands, as a last resort."
+    )
     if pending := state["counts"]["pending"]:
         yield f"THE STUDY IS NOT FINISHED: {pending:,} of the scenarios are pending."
 
@@ -101,6 +107,8 @@ def _findings(lookup: Lookup, survey: Survey, state: State) -> Iterator[str]:
         yield from _of_events(survey, state)
     if "cascades" in state:
         yield from _of_cascades(survey, state)
+    if any(state.get(kind, {}).get(each) for kind in _KINDS for each in _NEED_ACTION):
+        yield FROM_THE_TABLE
     yield from _of_plans(state["plans"])
     if summary := lookup.arming:
         shares = [
@@ -125,7 +133,7 @@ def _of_events(survey: Survey, state: State) -> Iterator[str]:
         if insecure := state["events_not_secure"]["remedied"]:
             sentences.append(f"After {insecure:,} of those actions, the grid is NOT SECURE.")
         if collapsing := state["events_collapsing"]["remedied"]:
-            sentences.append(f"After {collapsing:,}, its power flow has NO SOLUTION.")
+            sentences.append(f"After {collapsing:,} it has no power flow, and {MAY_COLLAPSE}.")
         if soonest := soonest_deadline(survey):
             latest_s, scenario = soonest
             where = contingency_at(**scenario)
@@ -142,9 +150,9 @@ def _found(state: State, kind: str) -> str:
     """A sentence on how many of the events or cascades that need a corrective action have one."""
     by_scheme = state["saved_only_by_scheme"][kind]
     if without := state[kind]["no_remedy"] - by_scheme:
-        return f"For {without:,} of them NONE WAS FOUND."
+        return f"For {without:,} of them {NONE_FOUND}."
     if kind == "cascades" and state[kind]["unknown"]:
-        return f"For {state[kind]['unknown']:,} of them NONE COULD BE SIMULATED."
+        return f"For {state[kind]['unknown']:,} of them NO ACTION COULD BE SIMULATED."
     return "One was found for each."
 
 
@@ -182,8 +190,8 @@ def _of_plans(plans: dict[str, int]) -> Iterator[str]:
     else:
         scenarios = count(plans["secure"] + plans["not_secure"] + plans["no_plan"], "scenario")
         yield (
-            "Should the grid be split on purpose, the islands are secure in the steady state "
-            f"in {plans['secure']:,} of the {scenarios}."
+            f"If the planned split is used, its islands are secure in {plans['secure']:,} of the "
+            f"{scenarios}. That says nothing of the grid left whole."
         )
     if plans["no_plan"]:
         yield f"No split could be planned in {count(plans['no_plan'], 'scenario')}."

@@ -8,6 +8,13 @@ from screening.views.text.origins import where_checked
 from screening.views.wording.plan_words import contingency_at
 from screening.views.wording.reasons import with_units
 
+MAY_COLLAPSE = "MAY COLLAPSE"
+"""Said where the swings are stable, but the steady state has no power flow."""
+BRIEFLY_OUT_OF_STEP = "with a machine briefly out of step"
+FROM_THE_TABLE = (
+    "These are screening results. Arm from the list that islanding assess makes: "
+    "its test is stricter, and it tries more actions, so it may choose others."
+)
 _VIOLATIONS = {
     "undervoltage": "a voltage is too low",
     "overvoltage": "a voltage is too high",
@@ -72,11 +79,19 @@ def broken_limits(result: Event | Remedy) -> str:
     return text if _HAVE_NO_PLACE.issuperset(result.violations) else f"{text} {_NOT_STORED}"
 
 
+def may_collapse(result: Event | Remedy) -> bool:
+    """Whether the steady state has no power flow, so that the load lost is not known."""
+    return "no_solution" in result.violations
+
+
 def remedy_facts(remedy: Remedy) -> list[str]:
     """What a corrective action leads to: in the simulation, and then in the steady state."""
     start = "the outage" if isinstance(remedy, CascadeRemedy) else "clearing"
     when = unbroken(f"{remedy.delay_s:g} s")
-    facts = [f"If done {when} after {start}: {what_happens(remedy.outcome)}"]
+    course = what_happens(remedy.outcome)
+    if may_collapse(remedy):
+        course = f"{MAY_COLLAPSE}, with an unknown loss of load. At first it is {course}"
+    facts = [f"If done {when} after {start}: {course}"]
     if remedy.secure:
         facts.append(f"Steady state afterwards: secure{where_checked(remedy)}")
     elif remedy.secure is not None:

@@ -15,7 +15,7 @@ BALANCE_HEADER = (
     *("load shed\nMW", "voltage\npu", "highest loading"),
 )
 _STATUSES = {
-    "collapse": "THE POWER FLOW HAS NO SOLUTION",
+    "collapse": "IT LEAVES NO POWER FLOW SOLUTION",
     "no_plan": "NO SPLIT COULD BE PLANNED",
     "error": "THE SOLVER FAILED",
     "pending": "NOT SOLVED YET",

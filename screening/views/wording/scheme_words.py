@@ -8,7 +8,7 @@ Record = dict[str, Any]
 Rows = list[tuple[str, ...]]
 WHAT_A_SCHEME_IS = (
     "A scheme is one fixed set of branches to open, which serves many cases. "
-    "It may make any number of islands."
+    "Each case may add its own unit trips and load shed."
 )
 COVERAGE_HEADER = ("cases", "covered by a scheme")
 WORST_HEADER = (

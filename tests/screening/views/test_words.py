@@ -9,8 +9,11 @@ from openpyxl import load_workbook
 import screening
 from screening.results.data import CascadeRemedy
 from screening.results.order import order_for_any_place
+from screening.views.export.records import COLUMNS
 from screening.views.terminal.answer import brief, in_full
+from screening.views.terminal.assessment import assessment
 from screening.views.wording.event_words import NONE_FOUND
+from screening.views.wording.outcomes import FROM_THE_TABLE
 from tests.solver.dynamics.small import FULL
 from tests.support import ROOT, on_a_terminal, run
 
@@ -160,19 +163,65 @@ def test_a_cascade_that_nothing_stops_is_never_hidden_by_the_faults(unstopped, t
 def test_the_arming_list_has_the_outage_with_no_fault_and_begins_with_it(unstopped, tmp_path):
     found = screening.assess(unstopped.path, FULL["npcc"][0], out=tmp_path / "a.xlsx", workers=1)
     assert found["verdicts"] == {"remedied": 1, "no_split_needed": 1}
-    to_arm, every = (list(sheet.values) for sheet in load_workbook(tmp_path / "a.xlsx"))
+    to_arm, every, legend = (list(sheet.values) for sheet in load_workbook(tmp_path / "a.xlsx"))
     assert to_arm[0][:5] == (
         *("Contingency", "Faulted bus", "Clearing time (s)", "Corrective action", "Act within (s)"),
     )
     # At a snapshot the faults' action is tried against the cascade too, and it stops it.
     assert [row[:4] for row in to_arm[1:]] == [
-        ("49-48", None, None, "found"),
+        ("49-48", "no fault", None, "found"),
         ("49-48", 48, 0.3, "found"),
         ("49-48", 49, 0.3, "found"),
     ]
     assert to_arm[1][4] < to_arm[2][4] < to_arm[3][4]
+    explained = [row[0] for row in legend if row[0]]
+    assert all(any(heading.startswith(each) for heading in to_arm[0]) for each in explained)
     secure = every[0].index("secure")
     assert [row[secure] for row in every if row[0] == "43-44"] == [True, True]
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """The stored action for 60-61 leaves no power flow, and 67-138 leaves a low voltage."""
+    case, machines = FULL["npcc"]
+    study = {"outages": "60-61,67-138,53-55,13-14", "loads": 1.0, "clearing": 0.3, "rating": "n-1"}
+    out = tmp_path_factory.mktemp("awkward") / "t.zarr"
+    return screening.screen(case, out, machines=machines, **study, xi=0, workers=1, progress=False)
+
+
+def test_an_action_that_leaves_no_power_flow_is_not_shown_as_free(awkward, tmp_path):
+    answer = awkward.query(outage="60-61")
+    [event] = [each for each in answer.events if "no_solution" in each.remedy.violations]
+    assert event.remedy.outcome.load_lost_mw == 0
+    assert f"{event.remedy.latest_s:.2f} ? MAY COLLAPSE" in flat(brief(answer, 100, 40))
+    assert "MAY COLLAPSE, with an unknown loss of load" in flat(in_full(answer))
+    assert awkward.worst()[0]["outage"] == "60-61"
+    assert "MAY COLLAPSE" in flat(run("worst", awkward.path, "--brief", "--top", 1).stdout)
+    awkward.report(tmp_path / "r.html")
+    assert "may collapse" in (tmp_path / "r.html").read_text("utf-8")
+
+
+def test_a_tables_actions_say_where_to_arm_from(awkward):
+    assert "Before arming" in in_full(awkward.query(outage="60-61"))
+    assert "Before arming" not in in_full(awkward.query(outage="67-138"))
+    assert "Before arming" not in in_full(awkward.query(outage="13-14", snapshot=FULL["npcc"][0]))
+    assert FROM_THE_TABLE in flat(run("worst", awkward.path, "--brief").stdout)
+
+
+def test_the_arming_list_says_whose_action_serves_any_location(awkward, tmp_path):
+    found = screening.assess(awkward.path, FULL["npcc"][0], out=tmp_path / "a.xlsx", workers=1)
+    header, *rows = load_workbook(tmp_path / "a.xlsx")["to arm"].values
+    advice = {row[:2]: row[header.index(COLUMNS["at_any_location"].heading)] for row in rows}
+    without = []
+    for entry in (each for each in found["contingencies"] if each["verdict"] == "remedied"):
+        serving = [each["fault_bus"] for each in entry["events"] if each["any_place_latest_s"]]
+        without += [] if serving else [entry["outage"]]
+        for bus in (each["fault_bus"] for each in entry["events"] if each["order"]):
+            other = f"bus {serving[0]}'s" if serving else "NO COMMON ACTION"
+            assert advice[entry["outage"], bus].startswith("this one" if bus in serving else other)
+    text = flat(" ".join(assessment(found, full=False, out=None)))
+    assert 0 < len(without) < 3 and f"must be known, in {len(without)} contingenc" in text
+    assert "a limit broken, in 1 contingency: 67-138" in text
 
 
 def test_an_older_table_says_that_it_cannot_tell(armed):
