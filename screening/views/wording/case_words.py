@@ -40,6 +40,8 @@ def event_result(ranked: Ranked) -> str:
             text += f". After the {event_fault(event)}, it {MAY_COLLAPSE}"
     cascade = spreading(ranked.answer)
     if cascade and not leading_cascade_remedy(cascade):
+        if text.endswith(f"CASCADES; {event_words.NONE_FOUND}") and cascade.why_no_remedy:
+            return f"{text}: {cascade.why_no_remedy}"
         return f"{text}. With no fault it {cascade_result(ranked)}"
     if ranked.answer.events and ranked.answer.status == "collapse" and "COLLAPSES" not in text:
         return f"{text}. With no action it leaves no power flow solution"
