@@ -26,6 +26,10 @@ _STDOUT = 1
 _STDERR = 2
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 """High, since a batch keeps its results, and the garbage collector would scan them repeatedly."""
+_SECONDS_BETWEEN_COLLECTIONS = 1.0
+"""A few objects in a cycle can hold large arrays, so the count alone would let memory grow."""
+_YOUNG_GENERATIONS = 1
+"""Collecting up to this generation passes over the libraries' objects, and so is quick."""
 _IDLE_S = 900.0
 """A process that a killed driver left behind on a shared cluster ends by itself after this."""
 _TIMER_SLACK = 0.01
@@ -75,6 +79,7 @@ class _WatchedJob:
         self._job = job
         self._marker = marker
         self._watchdog = watchdog
+        self._collect_at = 0.0
 
     def answer(self, request: int | Batch, shared: Any, failed: dict[Any, ItemFailure]) -> Any:
         """Return a key's shared input, or a batch's pack. What has `failed` is not tried again."""
@@ -91,6 +96,7 @@ class _WatchedJob:
 
     def _attempt(self, position: int, method: Callable[..., Any], *arguments: Any) -> Any:
         """Return a call's result for the item at `position`, or an `ItemFailure` if it raises."""
+        self._collect_if_due()
         deadline = time.monotonic() + self._watchdog.watch(method.__name__)
         self._marker.write(position, deadline)
         try:
@@ -99,6 +105,12 @@ class _WatchedJob:
             raise
         except Exception as error:
             return ItemFailure(_describe(error))
+
+    def _collect_if_due(self) -> None:
+        """Free what earlier items left in reference cycles."""
+        if time.monotonic() > self._collect_at:
+            gc.collect(_YOUNG_GENERATIONS)
+            self._collect_at = time.monotonic() + _SECONDS_BETWEEN_COLLECTIONS
 
 
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
