@@ -3,6 +3,8 @@
 import ctypes
 import os
 import signal
+import time
+import weakref
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,6 +45,22 @@ class Squares:
 
     def store(self, name, packs):
         return {item: value for pack in packs for item, value in pack.items()}
+
+
+class LeavesCycles(Squares):
+    """Each item counts the cycles of earlier ones that are still in memory."""
+
+    def start(self):
+        self.cycles = []
+
+    def compute(self, shared, item):
+        def cycle():
+            return cycle
+
+        left = sum(each() is not None for each in self.cycles)
+        self.cycles.append(weakref.ref(cycle))
+        time.sleep(0.6)
+        return left
 
 
 class FailsOnOutage5(StudyJob):

@@ -7,7 +7,7 @@ from cluster.deploy.connect import connect
 from cluster.job import Batch, Block, Timeouts
 from cluster.runner import hosted
 from tests.cluster.deploy.strangers import assert_refuses_strangers
-from tests.faults import Squares
+from tests.faults import LeavesCycles, Squares
 
 
 @pytest.fixture(scope="module")
@@ -52,6 +52,11 @@ def test_blocks_are_drawn_lazily_and_a_key_is_prepared_once(client, tmp_path):
     assert results == {item: item**2 for item in range(240)} and sum(done) == 240
     assert max(ahead) < 40
     assert sorted((tmp_path / "log").read_text().split()) == ["0", "1", "2"]
+
+
+def test_what_items_leave_in_cycles_does_not_pile_up(client, tmp_path):
+    left = squares(client, LeavesCycles({}, tmp_path / "log"), [Block(0, [Batch(0, range(5))])])
+    assert len(left) == 5 and max(left.values()) <= 1
 
 
 def test_only_those_with_the_credentials_can_connect(client):

@@ -15,6 +15,7 @@ from screening.results.data import AnswerData, Event
 from screening.results.order import leading_remedy, leading_verdict
 from screening.results.plain import SOME_MW, plain
 from screening.views.common.formatting import unbroken
+from screening.views.text.caveats import some_load
 from screening.views.wording.case_words import Ranked, cascade_result, event_result, plan_result
 from solver.remedy.results import Verdict
 from solver.results import Status
@@ -170,7 +171,8 @@ def _event_cell(values: dict[str, Any], tone: Tone) -> list[str]:
     if values["verdict"] < 0:
         return [_failure(values) if tone == Tone.MISSING else "nothing to simulate"]
     if _is_unstopped(values) and tone == Tone.BAD:
-        return ["cascades", "no action found"]
+        lost = unbroken(some_load(values["cascade_load_lost_mw"]))
+        return ["cascades", "no action found", f"would lose {lost}"]
     if values["verdict"] != Verdict.NO_SPLIT_NEEDED:
         return [_action(tone, values["soonest_s"])]
     return ["collapses"] if tone == Tone.BAD else ["stable"]
@@ -214,5 +216,6 @@ def case_row(ranked: Ranked, load_lost_mw: float, survey: Survey) -> list[Any]:
     else:
         result = plan_result(ranked) or "Split not checked"
         return [*ranked.names, result, None, load_lost_mw, None, None, record["rocof_hz_s"]]
+    is_known = not event or event["load_lost_mw"] is not None
     figures = cascade.get("load_lost_mw"), event.get("nadir_hz")
-    return [*ranked.names, result, latest_s, load_lost_mw, *figures, None]
+    return [*ranked.names, result, latest_s, load_lost_mw if is_known else None, *figures, None]

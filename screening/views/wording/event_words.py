@@ -14,7 +14,7 @@ from screening.results.order import (
     worst_first,
 )
 from screening.results.plain import SOME_MW
-from screening.views.common.formatting import capital, megawatts, unbroken, verdict
+from screening.views.common.formatting import capital, count, megawatts, unbroken, verdict
 from screening.views.text.caveats import event_fault
 from screening.views.text.steps import breaks_a_constraint, scheme_title, steps_of
 from screening.views.wording.outcomes import (
@@ -97,7 +97,9 @@ def unaided_course(event: Event, answer: AnswerData) -> str:
     cascade = spreading(answer)
     if event.cascades and cascade and not event.unaided.trips:
         lost = load_lost(cascade.load_lost_mw)
-        return f"the swings die away, but the steady state does not hold; {lost}"
+        trips = count(len(cascade.trips), "branch trips", "branches trip")
+        then = f"{trips} on overload" if cascade.trips else "the voltage collapses"
+        return f"the swings die away, but then {then}; {lost}"
     return what_happens(event.unaided)
 
 

@@ -10,7 +10,8 @@ from screening.results.arming_list import general_warnings
 from screening.results.plain import some
 from screening.study.dynamics import make_dynamics
 from screening.study.options import StoredOptions
-from screening.views.common.formatting import capital, count, megawatts, sentence
+from screening.views.common.formatting import capital, count, sentence
+from screening.views.text.caveats import some_load
 from screening.views.wording import scheme_words
 from screening.views.wording.event_words import NONE_FOUND, seconds
 from screening.views.wording.outcomes import FROM_THE_TABLE, MAY_COLLAPSE
@@ -171,16 +172,19 @@ def _of_cascades(survey: Survey, state: State) -> Iterator[str]:
     unsolved = state["counts"]["error"] + state["counts"]["no_plan"]  # These rank first.
     ranked = [each for each in worst(survey, "cascade", unsolved + _MOST_RANKED) if each["cascade"]]
     if unstopped := [each for each in ranked if each["cascade"]["verdict"] != "remedied"]:
-        sentences.append(f"See {contingency_at(unstopped[0]['outage'], unstopped[0]['load'])}.")
+        sentences.append(_loss_in("The worst of those", unstopped[0]))
     if cascades["remedied"]:
         means = "from {mean_unaided_mw:,.0f} MW to {mean_remedied_mw:,.0f} MW".format_map(cascades)
-        sentences.append(f"Acting cuts the mean load lost {means}.")
+        sentences.append(f"Where one was found, it cuts the mean load lost {means}.")
     if ranked:
-        largest = ranked[0]
-        lost = megawatts(largest["cascade"]["load_lost_mw"])
-        where = contingency_at(largest["outage"], largest["load"])
-        sentences.append(f"The largest, after {where}, would lose {lost}.")
+        sentences.append(_loss_in("The largest cascade", ranked[0]))
     yield " ".join(sentences)
+
+
+def _loss_in(subject: str, record: dict[str, Any]) -> str:
+    """A sentence on where a cascade is, and what it loses with no action."""
+    where = contingency_at(record["outage"], record["load"])
+    return f"{subject}, after {where}, would lose {some_load(record['cascade']['load_lost_mw'])}."
 
 
 def _of_plans(plans: dict[str, int]) -> Iterator[str]:

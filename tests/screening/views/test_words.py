@@ -129,7 +129,7 @@ def test_a_fault_that_ends_in_a_cascade_gives_the_cascades_loss(answers):
         said = re.findall(r"then C[A-Z]+ With no action: (.*?lost)", flat(in_full(answer)))
         lost_mw = answer.cascade.load_lost_mw
         loss = f"{lost_mw:,.1f} MW of load lost" if lost_mw >= 0.05 else "no load lost"
-        assert said and all("does not hold" in each and each.endswith(loss) for each in said)
+        assert said and all("die away, but then" in each and each.endswith(loss) for each in said)
     assert cascading
 
 
@@ -156,7 +156,8 @@ def test_a_cascade_that_nothing_stops_is_never_hidden_by_the_faults(unstopped, t
     assert NONE_FOUND in flat(run("worst", unstopped.path, "--brief").stdout)
     unstopped.report(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert "See contingency 49-48" in page and r"cascades,\nno action found" in page
+    assert "The worst of those, after contingency 49-48" in page
+    assert r"cascades,\nno action found,\nwould lose 27,829.0" in page
     assert "net of negative loads, 140 MW" in page
 
 
