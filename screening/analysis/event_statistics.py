@@ -124,7 +124,7 @@ def worst_events(events: Part, by: str) -> Part:
         "soonest_s": np.fmin.reduce(events["latest_s"], axis=1),
         "most_lost_mw": np.fmax.reduce(events["load_lost_mw"], axis=1),
         "any_insecure": insecure.any(axis=1),
-        "may_collapse": has_no_solution(events["event_violations"]).any(axis=1),
+        "may_collapse": np.any(has_no_solution(events["event_violations"]), axis=1),
     }
 
 
