@@ -205,4 +205,5 @@ def test_a_damaged_zip_file_changes_no_answer_unnoticed(table39, tmp_path, write
 @pytest.mark.slow
 def test_npcc_fits_one_screen():
     text = on_a_terminal("plan", FULL["npcc"][0], "--machines", FULL["npcc"][1])
-    assert len(text[text.index("npcc.raw, intact") :].splitlines()) < 24 and "1. Open" in text
+    answer = text[text.index("npcc.raw, no contingency") :]
+    assert len(answer.splitlines()) < 24 and "1. Open" in answer
