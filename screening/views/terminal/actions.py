@@ -24,7 +24,7 @@ from screening.views.terminal.fitting import Piece, Priority
 from screening.views.text.caveats import margin_lines, redispatch_sentence
 from screening.views.text.origins import origin_lines
 from screening.views.text.relay_text import near_miss_lines, trip_lines
-from screening.views.text.steps import named_buses, numbered, steps_of
+from screening.views.text.steps import named_buses, numbered, steps_in_brief, steps_of
 from screening.views.wording import cascade_words, event_words
 from screening.views.wording.outcomes import (
     MAY_COLLAPSE,
@@ -127,7 +127,8 @@ def _event_table(events: list[Event], answer: AnswerData) -> list[str]:
         secure = event_words.is_secure_afterwards(event, answer)
         steady = "-" if secure is None else verdict(secure)
         if may_collapse(remedy or event):
-            lost, steady = _NOT_KNOWN, MAY_COLLAPSE
+            lost = _NOT_KNOWN
+            steady = MAY_COLLAPSE
         rows.append((fault, event_words.unaided_verdict(event, answer), deadline, lost, steady))
     return indented(columns(_EVENTS_HEADER, rows, left=2))
 
@@ -170,7 +171,7 @@ def _remedy_lines(remedy: Remedy, answer: AnswerData, full: bool) -> list[str]:
     shed_at = remedy.shed_by_bus_mw if len(remedy.shed_by_bus_mw) <= _MOST_ELEMENTS_NAMED else {}
     return [
         *origin_lines(remedy, answer),
-        *numbered(steps_of(remedy)),
+        *numbered(steps_of(remedy) if full else steps_in_brief(remedy)),
         *named_buses(remedy, answer.bus_names if full or is_short else {}, shed_at),
         *(line for fact in remedy_facts(remedy) for line in wrap(fact, "  ")),
         *margin_lines(remedy),

@@ -3,7 +3,14 @@
 import textwrap
 
 from screening.results.data import AnswerData, Event, Match
-from screening.results.order import leading_remedy, leading_verdict, spreading, worst_first
+from screening.results.order import (
+    cascade_to_stop,
+    leading_cascade_remedy,
+    leading_remedy,
+    leading_verdict,
+    spreading,
+    worst_first,
+)
 from screening.results.plain import some
 from screening.views.common.formatting import (
     WIDTH,
@@ -24,13 +31,16 @@ from screening.views.terminal.actions import (
 )
 from screening.views.terminal.fitting import Piece, Priority, pieces_that_fit
 from screening.views.terminal.splits import every_plan, plan_pieces
+from screening.views.text.caveats import event_fault
 from screening.views.text.origins import match_lines, state_lines, with_loads_named
 from screening.views.text.steps import steps_of
+from screening.views.wording import cascade_words
 from screening.views.wording.event_words import NONE_FOUND, seconds, unaided_verdict
+from screening.views.wording.outcomes import MAY_COLLAPSE, may_collapse
 from screening.views.wording.plan_words import lost_before_action, scenario_heading
 from solver.remedy.results import Verdict
 
-_RECHECK = "Before arming, recheck with assess or --snapshot, which may choose otherwise."
+_RECHECK = "Before arming, recheck with assess or --snapshot, which may find other actions."
 _MOST_STEP_CHARACTERS = 80
 _LEAST_WIDTH = 40
 _RESERVED_LINES = 3
@@ -40,7 +50,7 @@ _RESERVED_LINES = 3
 def brief(answer: AnswerData, width: int, height: int) -> str:
     """An answer's text for a screen of `width` columns and `height` lines.
 
-    Blank lines give way last. An order is never cut short, so a very long one may pass `height`.
+    Blank lines give way last. Every step of an order is shown, so a long one may pass `height`.
     """
     width = min(max(width, _LEAST_WIDTH), WIDTH)
     answer = with_loads_named(answer)
@@ -52,7 +62,7 @@ def brief(answer: AnswerData, width: int, height: int) -> str:
         hidden_events = worst_first(answer)[events_shown:]
         hides_action = any(each.series == CASCADE_ACTION and each not in shown for each in pieces)
         if answer.plans or hidden_events or hides_action:
-            lines += ["", *wrap(_footer(hidden_events, hides_action))]
+            lines += ["", *wrap(_footer(answer, hidden_events, hides_action))]
     if len(lines) > height:
         lines = [line for line in lines if line]
     return "\n".join(lines)
@@ -98,7 +108,7 @@ def _what_to_do(answer: AnswerData, full: bool) -> list[Piece]:
         Piece(Priority.HIGH, _already_broken(answer) if full or answer.cascade else []),
         *event_pieces(answer, full),
         *cascade_pieces(answer, full),
-        Piece(Priority.HIGH, ["", *wrap(_RECHECK)] if _should_be_rechecked(answer) else []),
+        Piece(Priority.ALWAYS, ["", *wrap(_RECHECK)] if _should_be_rechecked(answer) else []),
     ]
 
 
@@ -116,16 +126,41 @@ def _already_broken(answer: AnswerData) -> list[str]:
     return alerts([f"Past a limit even with no contingency, so counted only if worse: {broken}"])
 
 
-def _footer(hidden: list[Event], hides_cascade_action: bool) -> str:
-    """A sentence on what `--full` adds, and on how urgent the events with no room are."""
-    also = "the cascade's action, and " * hides_cascade_action
-    if not hidden:
-        return f"--full adds {also}every planned split, with its islands."
-    urgent = sum(leading_verdict(event) != Verdict.NO_SPLIT_NEEDED for event in hidden)
+def _footer(answer: AnswerData, hidden: list[Event], hides_cascade_action: bool) -> str:
+    """A sentence on what `--full` adds. What had no room may be the more urgent, so it says how."""
+    additions = []
+    if len(hidden) == 1:
+        additions.append(_of_one_fault(hidden[0], answer))
+    elif hidden:
+        additions.append(_of_several_faults(hidden))
+    if hides_cascade_action and (cascade := cascade_to_stop(answer)):
+        remedy = leading_cascade_remedy(cascade)
+        additions.append(cascade_words.call_to_act(cascade, remedy, "the action with no fault"))
+    return f"--full adds {'; and '.join(additions) or 'every planned split, with its islands'}."
+
+
+def _of_one_fault(event: Event, answer: AnswerData) -> str:
+    """Where a fault is, and its deadline or else what it comes to."""
+    remedy = leading_remedy(event)
+    result = unaided_verdict(event, answer)
+    if remedy:
+        result = f"ACT WITHIN {seconds(remedy.latest_s)}"
+        result += f", and even then it {MAY_COLLAPSE}" * may_collapse(remedy)
+    elif event.verdict == "no_remedy":
+        result = NONE_FOUND
+    where = event_fault(event) if len(answer.clearing_s) > 1 else f"fault at bus {event.fault_bus}"
+    return f"the {'outage with no fault' if event.fault_bus is None else where}: {result}"
+
+
+def _of_several_faults(events: list[Event]) -> str:
+    """How many faults there are, how many need action, and how soon."""
+    urgent = sum(leading_verdict(event) != Verdict.NO_SPLIT_NEEDED for event in events)
     remark = count(urgent, "NEEDS ACTION", "NEED ACTION") if urgent else "none needs action"
-    if deadlines_s := [remedy.latest_s for remedy in map(leading_remedy, hidden) if remedy]:
+    if deadlines_s := [remedy.latest_s for remedy in map(leading_remedy, events) if remedy]:
         remark += f", {'the soonest ' * (urgent > 1)}within {seconds(min(deadlines_s))}"
-    return f"--full adds {also}{count(len(hidden), 'more fault')}: {remark}."
+    if collapsing := sum(may_collapse(leading_remedy(event) or event) for event in events):
+        remark += f", and {collapsing} {MAY_COLLAPSE}"
+    return f"{len(events)} more faults: {remark}"
 
 
 def _heading(answer: AnswerData, full: bool) -> list[str]:

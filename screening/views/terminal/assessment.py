@@ -1,6 +1,5 @@
 """What `assess` prints. Throughout, `found` is what `assess --json` prints."""
 
-from dataclasses import replace
 from operator import itemgetter
 
 from screening.results.arming_list import (
@@ -14,9 +13,10 @@ from screening.results.data import Order
 from screening.results.plain import SOME_MW, some
 from screening.views.common.formatting import count, megawatts, number, paragraphs, wrap
 from screening.views.terminal.listings import with_remarks
-from screening.views.text.steps import steps_of
+from screening.views.text.steps import steps_in_brief, steps_of
 from screening.views.wording.event_words import NO_COMMON_ACTION, NONE_FOUND, at_any_location
 from screening.views.wording.outcomes import BRIEFLY_OUT_OF_STEP
+from screening.views.wording.plan_words import contingencies_in
 from screening.views.wording.reasons import with_units
 
 _COUNTED = {
@@ -28,7 +28,7 @@ _COUNTED = {
     "already_out": "are out of service already",
 }
 _FOUND = {
-    "stored": "as stored",
+    "stored": "from the table",
     "scheme": "from armed schemes",
     "searched": "searched for afresh",
 }
@@ -38,7 +38,6 @@ _ANY_LOCATION = (
     "fault's location is not known. That action was simulated at each end of the contingency."
 )
 _MOST_ROWS_IN_BRIEF = 6
-_MOST_SHEDDING_BUSES_IN_BRIEF = 5
 
 
 def assessment(found: Record, full: bool, out: str | None) -> list[str]:
@@ -66,13 +65,15 @@ def _heading(found: Record) -> list[str]:
 def _counts(found: Record) -> list[str]:
     """How many contingencies have each verdict, and where the orders come from."""
     amounts = {text: found["verdicts"].get(verdict) for verdict, text in _COUNTED.items()}
-    lines = [f"Of {count(len(found['contingencies']), 'contingency', 'contingencies')}:"]
+    outages = [each["outage"] for each in found["contingencies"]]
+    lines = [f"Of {contingencies_in(outages)}:"]
     lines += [f"  {amount:>5,} {text}" for text, amount in amounts.items() if amount]
     origins = [
         f"{found['found'][key]:,} {how}" for key, how in _FOUND.items() if key in found["found"]
     ]
     if origins:
-        lines += wrap(f"Actions, each simulated at the snapshot: {', '.join(origins)}")
+        actions = count(sum(found["found"].values()), "action")
+        lines += wrap(f"{actions} in all, each simulated at the snapshot: {', '.join(origins)}")
     return lines
 
 
@@ -87,10 +88,13 @@ def _costliest(needy: list[Record]) -> list[str]:
 
 
 def _cautions(found: Record, needy: list[Record]) -> list[str]:
-    """Lines on the contingencies that do harm with nothing to arm, or have no common action."""
+    """Lines on the contingencies that do harm, with or without action, or have no common one."""
     calm = (each for each in found["contingencies"] if each["verdict"] == "no_split_needed")
     listed = {
         "Nothing to arm, but load is lost or a limit broken": filter(does_harm, disturbances(calm)),
+        "NOT SECURE after the action": (
+            each for each in needy if each["order"] and each["order"]["secure"] is False
+        ),
         f"{NO_COMMON_ACTION}, so the fault's location must be known": filter(
             needs_its_location, needy
         ),
@@ -153,14 +157,5 @@ def _order(disturbance: Record, full: bool) -> str:
         f"NOT SECURE afterwards: {broken}": order.secure is False,
     }
     said = ", ".join(text for text, applies in caveats.items() if applies)
-    steps = "; ".join(steps_of(order) if full else _steps_in_brief(order))
+    steps = "; ".join(steps_of(order) if full else steps_in_brief(order))
     return f"{steps} ({said})" if said else steps
-
-
-def _steps_in_brief(order: Order) -> list[str]:
-    """An order's steps, with only the total of a long list of load to shed."""
-    shed_mw = order.shed_by_bus_mw
-    if len(shed_mw) <= _MOST_SHEDDING_BUSES_IN_BRIEF:
-        return steps_of(order)
-    shedding = f"Shed {megawatts(sum(shed_mw.values()))} at {len(shed_mw):,} buses"
-    return [*steps_of(replace(order, shed_by_bus_mw={})), shedding]

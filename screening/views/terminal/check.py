@@ -101,7 +101,7 @@ def _models(models: Found | None, full: bool) -> str:
     if uneasy := models["not_at_rest"]:
         how = "once limits are moved for" if models["at_rest"] else "see"
         text += f", {how} {_listed(uneasy, full)}"
-    return f"{text}; {models['stand_in_mw']:,.0f} MW rest on assumed models"
+    return f"{text}; {models['stand_in_mw']:,.0f} MW of generation has assumed models"
 
 
 def _listed(items: list[str], full: bool) -> str:

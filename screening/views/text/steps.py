@@ -7,7 +7,7 @@ from screening.results.data import OWN_CUT, AnswerData, Order, Plan, Remedy, Sim
 from screening.results.effects import LEAST_SHED_MW
 from screening.results.order import spreading
 from screening.results.plain import SOME_MW, words
-from screening.views.common.formatting import bus_list, count, unbroken, verdict, wrap
+from screening.views.common.formatting import bus_list, count, megawatts, unbroken, verdict, wrap
 from screening.views.text.origins import where_checked
 from solver.islanding.problem.results import BREAKS_CONSTRAINT
 
@@ -22,7 +22,7 @@ _MARK_TEXTS = {
     "no_black_start": "BREAKS A CONSTRAINT: leaves an island without black start",
 }
 _MOST_IN_BRIEF = 6
-"""A brief order gives the flows of only so many branches, and the set points of so many units."""
+"""A brief order lists only so many flows, set points or loads to shed."""
 _STEP_HANGING_INDENT = " " * len("1. Open ")
 
 
@@ -99,6 +99,16 @@ def steps_of(order: Order | Remedy | SimulationData) -> list[str]:
     if order.blocked:
         steps.append(f"Block the distance relays of {', '.join(order.blocked)}")
     return steps
+
+
+def steps_in_brief(order: Order | Remedy) -> list[str]:
+    """An order's steps, with only the total of a long list of load to shed."""
+    shed_mw = order.shed_by_bus_mw
+    if len(shed_mw) <= _MOST_IN_BRIEF:
+        return steps_of(order)
+    total = megawatts(sum(shed_mw.values()))
+    shedding = f"Shed {total} at {len(shed_mw):,} buses, as --full lists"
+    return [shedding if step.startswith("Shed") else step for step in steps_of(order)]
 
 
 def plan_steps(plan: Plan, brief: bool = False, flow_label: str = "") -> list[str]:

@@ -72,9 +72,8 @@ def cascade_result(ranked: Ranked) -> str:
     cascade = spreading(ranked.answer)
     assert cascade
     remedy = leading_cascade_remedy(cascade)
-    if remedy is None:
-        return f"CASCADES; {cascade_words.call_to_act(cascade, None)}"
-    return f"CASCADES; {_saved_by(remedy)}"
+    result = _saved_by(remedy) if remedy else cascade_words.call_to_act(cascade, None)
+    return f"{'CASCADES' if cascade.trips else 'COLLAPSES'}; {result}"
 
 
 def _saved_by(remedy: Remedy) -> str:
@@ -83,7 +82,7 @@ def _saved_by(remedy: Remedy) -> str:
     if may_collapse(remedy):
         return f"stable at first with {action}, but then {MAY_COLLAPSE}: {broken_limits(remedy)}"
     if remedy.violations:
-        return f"saved by {action}, but NOT SECURE: {broken_limits(remedy)}"
+        return f"stable with {action}, but NOT SECURE: {broken_limits(remedy)}"
     return f"saved by {action}"
 
 

@@ -165,7 +165,7 @@ def at_any_location(disturbance: Record) -> str:
     if not (serving := disturbance["any_place"]):
         return "-"
     is_own = serving["fault_bus"] == disturbance["fault_bus"]
-    whose = "this one" if is_own else f"bus {serving['fault_bus']}'s"
+    whose = "this one" if is_own else f"that for bus {serving['fault_bus']}"
     return f"{whose}, within {seconds(serving['any_place_latest_s'])}"
 
 

@@ -10,12 +10,12 @@ from screening.results.arming_list import general_warnings
 from screening.results.plain import some
 from screening.study.dynamics import make_dynamics
 from screening.study.options import StoredOptions
-from screening.views.common.formatting import capital, count, sentence
+from screening.views.common.formatting import count, sentence
 from screening.views.text.caveats import some_load
 from screening.views.wording import scheme_words
 from screening.views.wording.event_words import NONE_FOUND, seconds
 from screening.views.wording.outcomes import FROM_THE_TABLE, MAY_COLLAPSE
-from screening.views.wording.plan_words import contingency_at
+from screening.views.wording.plan_words import contingencies_in, contingency_at
 from solver.cascade.results import HORIZON_S
 
 State = dict[str, Any]
@@ -63,10 +63,8 @@ def _scope(lookup: Lookup, state: State) -> Iterator[str]:
     totals_mw = lookup.load_index.totals_mw
     demand = " to ".join(dict.fromkeys(f"{mw:,.0f}" for mw in (totals_mw.min(), totals_mw.max())))
     named = f"{', '.join(lookup.load_index.labels)}: " if loads <= _MOST_LEVELS_NAMED else ""
-    has_intact = "intact" in lookup.outage_labels
-    cases = count(outages - has_intact, "contingency", "contingencies")
     yield (
-        f"{capital(cases)}{' and the intact grid' * has_intact}, at {count(loads, 'load level')} "
+        f"{contingencies_in(lookup.outage_labels)}, at {count(loads, 'load level')} "
         f"({named}{demand} MW), make {count(loads * outages, 'scenario')}."
     )
     if (negative_mw := -grid.buses.load_mva.real[grid.buses.in_service].clip(max=0).sum()) >= 1:
@@ -134,7 +132,7 @@ def _of_events(survey: Survey, state: State) -> Iterator[str]:
         if insecure := state["events_not_secure"]["remedied"]:
             sentences.append(f"After {insecure:,} of those actions, the grid is NOT SECURE.")
         if collapsing := state["events_collapsing"]["remedied"]:
-            sentences.append(f"After {collapsing:,} it has no power flow, and {MAY_COLLAPSE}.")
+            sentences.append(f"After {collapsing:,} of these, it {MAY_COLLAPSE}.")
         if soonest := soonest_deadline(survey):
             latest_s, scenario = soonest
             where = contingency_at(**scenario)
@@ -166,7 +164,8 @@ def _of_cascades(survey: Survey, state: State) -> Iterator[str]:
         return
     scenarios = count(spreading + cascades["no_split_needed"], "scenario")
     sentences = [
-        f"In {spreading:,} of the {scenarios}, overloads cascade if nobody acts.",
+        f"In {spreading:,} of the {scenarios}, overloads cascade or the voltage collapses "
+        "if nobody acts.",
         _found(state, "cascades"),
     ]
     unsolved = state["counts"]["error"] + state["counts"]["no_plan"]  # These rank first.

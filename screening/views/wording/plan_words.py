@@ -1,9 +1,11 @@
 """A scenario, and the split that is planned for its steady state."""
 
+from collections.abc import Collection
+
 from screening.results.data import AnswerData, Plan
 from screening.results.order import spreading
 from screening.results.plain import SOME_MW
-from screening.views.common.formatting import buses_in_words, megawatts, verdict
+from screening.views.common.formatting import buses_in_words, count, megawatts, verdict
 from screening.views.text.origins import where_checked
 from screening.views.text.steps import objections, plan_steps, plan_title
 from screening.views.text.tables import balance_row
@@ -20,6 +22,13 @@ _STATUSES = {
     "error": "THE SOLVER FAILED",
     "pending": "NOT SOLVED YET",
 }
+
+
+def contingencies_in(outages: Collection[str]) -> str:
+    """How many contingencies there are. The intact grid is not one, so it is named apart."""
+    has_intact = "intact" in outages
+    amount = count(len(outages) - has_intact, "contingency", "contingencies")
+    return f"{amount} and the intact grid" if has_intact else amount
 
 
 def contingency_at(outage: str, load: str) -> str:

@@ -202,8 +202,25 @@ def test_an_action_that_leaves_no_power_flow_is_not_shown_as_free(awkward, tmp_p
     assert "may collapse" in (tmp_path / "r.html").read_text("utf-8")
 
 
+def test_a_small_screen_says_how_urgent_the_faults_with_no_room_are(awkward):
+    answer = awkward.query(outage="60-61")
+    [hidden] = [each for each in answer.events if each.fault_bus == 61]
+    said = f"bus 61: ACT WITHIN {hidden.remedy.latest_s:.2f} s, and even then it MAY COLLAPSE"
+    assert said in flat(brief(answer, 80, 24))
+
+
+def test_a_small_screen_has_a_long_sheds_total_and_the_deadline_with_no_fault():
+    case, machines = FULL["npcc"]
+    answer = screening.plan(case, machines=machines, outage="91-98", clearing=0.3, rating="n-1")
+    shed_mw = answer.order.shed_by_bus_mw
+    text = flat(brief(answer, 80, 24))
+    assert f"Shed {sum(shed_mw.values()):,.1f} MW at {len(shed_mw)} buses" in text
+    assert "the action with no fault: ACT AT ONCE" in text
+    assert all(f"MW at bus {bus}" in flat(in_full(answer)) for bus in shed_mw)
+
+
 def test_a_tables_actions_say_where_to_arm_from(awkward):
-    assert "Before arming" in in_full(awkward.query(outage="60-61"))
+    assert "Before arming" in brief(awkward.query(outage="60-61"), 80, 24)
     assert "Before arming" not in in_full(awkward.query(outage="67-138"))
     assert "Before arming" not in in_full(awkward.query(outage="13-14", snapshot=FULL["npcc"][0]))
     assert FROM_THE_TABLE in flat(run("worst", awkward.path, "--brief").stdout)
@@ -218,11 +235,14 @@ def test_the_arming_list_says_whose_action_serves_any_location(awkward, tmp_path
         serving = [each["fault_bus"] for each in entry["events"] if each["any_place_latest_s"]]
         without += [] if serving else [entry["outage"]]
         for bus in (each["fault_bus"] for each in entry["events"] if each["order"]):
-            other = f"bus {serving[0]}'s" if serving else "NO COMMON ACTION"
+            other = f"that for bus {serving[0]}" if serving else "NO COMMON ACTION"
             assert advice[entry["outage"], bus].startswith("this one" if bus in serving else other)
     text = flat(" ".join(assessment(found, full=False, out=None)))
     assert 0 < len(without) < 3 and f"must be known, in {len(without)} contingenc" in text
     assert "a limit broken, in 1 contingency: 67-138" in text
+    orders = [(c["outage"], e["order"]) for c in found["contingencies"] for e in c["events"]]
+    insecure = {outage for outage, order in orders if order and not order["secure"]}
+    assert insecure and f"NOT SECURE after the action, in {len(insecure)} contingenc" in text
 
 
 def test_an_older_table_says_that_it_cannot_tell(armed):
