@@ -36,7 +36,7 @@ from screening.views.text.origins import match_lines, state_lines, with_loads_na
 from screening.views.text.steps import steps_of
 from screening.views.wording import cascade_words
 from screening.views.wording.event_words import NONE_FOUND, seconds, unaided_verdict
-from screening.views.wording.outcomes import MAY_COLLAPSE, may_collapse
+from screening.views.wording.outcomes import MAY_COLLAPSE, cost_of, may_collapse
 from screening.views.wording.plan_words import lost_before_action, scenario_heading
 from solver.remedy.results import Verdict
 
@@ -133,10 +133,11 @@ def _footer(answer: AnswerData, hidden: list[Event], hides_cascade_action: bool)
         additions.append(_of_one_fault(hidden[0], answer))
     elif hidden:
         additions.append(_of_several_faults(hidden))
-    if hides_cascade_action and (cascade := cascade_to_stop(answer)):
-        remedy = leading_cascade_remedy(cascade)
-        additions.append(cascade_words.call_to_act(cascade, remedy, "the action with no fault"))
-    return f"--full adds {'; and '.join(additions) or 'every planned split, with its islands'}."
+    cascade = cascade_to_stop(answer)
+    if hides_cascade_action and cascade and (remedy := leading_cascade_remedy(cascade)):
+        call = cascade_words.call_to_act(cascade, remedy, "the action with no fault")
+        additions.append(f"{call}; {cost_of(remedy)}")
+    return f"--full adds {'. It adds '.join(additions) or 'every planned split, with its islands'}."
 
 
 def _of_one_fault(event: Event, answer: AnswerData) -> str:
@@ -144,8 +145,7 @@ def _of_one_fault(event: Event, answer: AnswerData) -> str:
     remedy = leading_remedy(event)
     result = unaided_verdict(event, answer)
     if remedy:
-        result = f"ACT WITHIN {seconds(remedy.latest_s)}"
-        result += f", and even then it {MAY_COLLAPSE}" * may_collapse(remedy)
+        result = f"ACT WITHIN {seconds(remedy.latest_s)}; {cost_of(remedy)}"
     elif event.verdict == "no_remedy":
         result = NONE_FOUND
     where = event_fault(event) if len(answer.clearing_s) > 1 else f"fault at bus {event.fault_bus}"

@@ -1,6 +1,7 @@
 """A cascade: what trips and when, what is lost, and the action that stops it."""
 
 from screening.results.data import OWN_CUT, AnswerData, Cascade, OverloadTrip, Remedy
+from screening.results.order import leading_remedy
 from screening.views.common.formatting import count, unbroken
 from screening.views.text.caveats import has_time
 from screening.views.wording.event_words import NONE_FOUND, action_title, seconds
@@ -53,11 +54,14 @@ def call_to_act(cascade: Cascade, remedy: Remedy | None, title: str = "") -> str
 
 
 def why_no_scheme(answer: AnswerData) -> str:
-    """Empty unless cuts were tried against the cascade, and none stops it."""
+    """Why no scheme or own cut stops the cascade, or what is left to try; else empty."""
     cascade = answer.cascade
     if cascade is None or cascade.scheme or cascade.from_neighbour:
         return ""
     if answer.scheme and answer.scheme.name == OWN_CUT:
         return "Your own cut does not stop it, with any unit trips or load shed that were tried"
+    has_other_actions = any(map(leading_remedy, answer.events))
+    if has_other_actions and not cascade.remedy and not answer.snapshot:
+        return "That is not final: assess also tries each fault's action against it"
     needs_no_split = cascade.remedy and not cascade.remedy.cut
     return "No armed scheme covers this cascade" if answer.armed and not needs_no_split else ""

@@ -14,14 +14,13 @@ from screening.results.order import (
     worst_first,
 )
 from screening.results.plain import SOME_MW
-from screening.views.common.formatting import capital, count, megawatts, unbroken, verdict
+from screening.views.common.formatting import capital, count, megawatts, unbroken
 from screening.views.text.caveats import event_fault
 from screening.views.text.steps import breaks_a_constraint, scheme_title, steps_of
 from screening.views.wording.outcomes import (
-    MAY_COLLAPSE,
     broken_limits,
+    cost_of,
     load_lost,
-    may_collapse,
     stability,
     what_happens,
 )
@@ -186,18 +185,10 @@ def _named_order(found: AnyPlaceOrder, events: list[Event], first: Event) -> str
     bus = found.event.fault_bus
     if _leads(found.remedy, first):
         return f"use the action for bus {bus}, {within}. It was simulated at every location"
-    which = f"the action for bus {bus}" if _leads(found.remedy, found.event) else "this instead"
+    which = f"the action for bus {bus}" if _leads(found.remedy, found.event) else "another action"
     steps = "; ".join(steps_of(found.remedy))
-    result = f"at bus {bus}, {_cost(found.remedy)}"
+    result = f"at bus {bus}, {cost_of(found.remedy)}"
     return f"use {which}, {within}: {steps}. It was simulated at every location; {result}"
-
-
-def _cost(remedy: Remedy) -> str:
-    """The load that is lost with an action, and the verdict on its steady state."""
-    if may_collapse(remedy):
-        return f"the grid {MAY_COLLAPSE}"
-    lost = load_lost(remedy.outcome.load_lost_mw or 0.0)
-    return lost if remedy.secure is None else f"{lost}, and {verdict(remedy.secure)} afterwards"
 
 
 def _leads(remedy: Remedy, event: Event) -> bool:

@@ -84,6 +84,16 @@ def may_collapse(result: Event | Remedy) -> bool:
     return "no_solution" in result.violations
 
 
+def cost_of(remedy: Remedy) -> str:
+    """In one clause: the load that is lost with an action, and its steady state."""
+    if may_collapse(remedy):
+        return f"even then the grid {MAY_COLLAPSE}"
+    lost = load_lost(remedy.outcome.load_lost_mw or 0.0)
+    if remedy.secure is False:
+        return f"{lost}, and NOT SECURE afterwards ({broken_limits(remedy)})"
+    return f"{lost}, and secure afterwards" if remedy.secure else lost
+
+
 def remedy_facts(remedy: Remedy) -> list[str]:
     """What a corrective action leads to: in the simulation, and then in the steady state."""
     start = "the outage" if isinstance(remedy, CascadeRemedy) else "clearing"

@@ -152,7 +152,8 @@ def unstopped(tmp_path_factory):
 
 
 def test_a_cascade_that_nothing_stops_is_never_hidden_by_the_faults(unstopped, tmp_path):
-    assert NONE_FOUND in flat(brief(unstopped.query(outage="49-48"), 80, 24))
+    text = flat(brief(unstopped.query(outage="49-48"), 80, 24))
+    assert NONE_FOUND in text and "assess also tries each fault's action against it" in text
     assert NONE_FOUND in flat(run("worst", unstopped.path, "--brief").stdout)
     unstopped.report(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
@@ -205,7 +206,7 @@ def test_an_action_that_leaves_no_power_flow_is_not_shown_as_free(awkward, tmp_p
 def test_a_small_screen_says_how_urgent_the_faults_with_no_room_are(awkward):
     answer = awkward.query(outage="60-61")
     [hidden] = [each for each in answer.events if each.fault_bus == 61]
-    said = f"bus 61: ACT WITHIN {hidden.remedy.latest_s:.2f} s, and even then it MAY COLLAPSE"
+    said = f"bus 61: ACT WITHIN {hidden.remedy.latest_s:.2f} s; even then the grid MAY COLLAPSE"
     assert said in flat(brief(answer, 80, 24))
 
 
@@ -215,7 +216,8 @@ def test_a_small_screen_has_a_long_sheds_total_and_the_deadline_with_no_fault():
     shed_mw = answer.order.shed_by_bus_mw
     text = flat(brief(answer, 80, 24))
     assert f"Shed {sum(shed_mw.values()):,.1f} MW at {len(shed_mw)} buses" in text
-    assert "the action with no fault: ACT AT ONCE" in text
+    lost_mw = answer.cascade.remedy.outcome.load_lost_mw
+    assert f"the action with no fault: ACT AT ONCE; {lost_mw:,.1f} MW of load lost" in text
     assert all(f"MW at bus {bus}" in flat(in_full(answer)) for bus in shed_mw)
 
 
