@@ -153,13 +153,16 @@ def _of_one_fault(event: Event, answer: AnswerData) -> str:
 
 
 def _of_several_faults(events: list[Event]) -> str:
-    """How many faults there are, how many need action, and how soon."""
+    """How many faults there are, how many need action and how soon, and how many end badly."""
     urgent = sum(leading_verdict(event) != Verdict.NO_SPLIT_NEEDED for event in events)
     remark = count(urgent, "NEEDS ACTION", "NEED ACTION") if urgent else "none needs action"
     if deadlines_s := [remedy.latest_s for remedy in map(leading_remedy, events) if remedy]:
         remark += f", {'the soonest ' * (urgent > 1)}within {seconds(min(deadlines_s))}"
-    if collapsing := sum(may_collapse(leading_remedy(event) or event) for event in events):
-        remark += f", and {collapsing} {MAY_COLLAPSE}"
+    results = [leading_remedy(event) or event for event in events]
+    if insecure := sum(bool(each.violations) for each in results):
+        remark += f"; {insecure} NOT SECURE afterwards"
+    if collapsing := sum(map(may_collapse, results)):
+        remark += f", of which {collapsing} {MAY_COLLAPSE}"
     return f"{len(events)} more faults: {remark}"
 
 

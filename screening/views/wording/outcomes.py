@@ -89,9 +89,10 @@ def cost_of(remedy: Remedy) -> str:
     if may_collapse(remedy):
         return f"even then the grid {MAY_COLLAPSE}"
     lost = load_lost(remedy.outcome.load_lost_mw or 0.0)
+    afterwards = f"afterwards{where_checked(remedy)}"
     if remedy.secure is False:
-        return f"{lost}, and NOT SECURE afterwards ({broken_limits(remedy)})"
-    return f"{lost}, and secure afterwards" if remedy.secure else lost
+        return f"{lost}, and NOT SECURE {afterwards} ({broken_limits(remedy)})"
+    return f"{lost}, and secure {afterwards}" if remedy.secure else lost
 
 
 def remedy_facts(remedy: Remedy) -> list[str]:
