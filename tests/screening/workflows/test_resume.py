@@ -225,7 +225,9 @@ def test_a_claim_from_another_host_counts_only_while_it_beats(tmp_path, monkeypa
             pass
     location.write(first.key, json.dumps(left_behind | {"host": "node-7"}).encode())
     with lease.WriteLease(location) as second:
-        assert location.entries() == [second.key]
+        # A heartbeat may be half written at this moment, so only the leases are compared.
+        leases = [name for name in location.entries() if name.startswith(lease.LEASE_PREFIX)]
+        assert leases == [second.key]
 
 
 def test_a_run_that_waits_on_a_dead_claim_does_not_look_dead_itself(tmp_path, monkeypatch):
