@@ -224,10 +224,10 @@ def test_a_claim_from_another_host_counts_only_while_it_beats(tmp_path, monkeypa
         with pytest.raises(InputError, match="in use"), lease.WriteLease(location):
             pass
     location.write(first.key, json.dumps(left_behind | {"host": "node-7"}).encode())
+    # A later heartbeat would show in the listing while it is half written.
+    monkeypatch.setattr(lease.WriteLease, "_keep_renewing", lambda _: None)
     with lease.WriteLease(location) as second:
-        # A heartbeat may be half written at this moment, so only the leases are compared.
-        leases = [name for name in location.entries() if name.startswith(lease.LEASE_PREFIX)]
-        assert leases == [second.key]
+        assert location.entries() == [second.key]
 
 
 def test_a_run_that_waits_on_a_dead_claim_does_not_look_dead_itself(tmp_path, monkeypatch):
