@@ -24,7 +24,7 @@ from screening.views.terminal.fitting import Piece, Priority
 from screening.views.text.caveats import margin_lines, redispatch_sentence
 from screening.views.text.origins import origin_lines
 from screening.views.text.relay_text import near_miss_lines, trip_lines
-from screening.views.text.steps import named_buses, numbered, steps_in_brief, steps_of
+from screening.views.text.steps import named_buses, numbered, steps_of
 from screening.views.wording import cascade_words, event_words
 from screening.views.wording.outcomes import (
     MAY_COLLAPSE,
@@ -171,7 +171,7 @@ def _remedy_lines(remedy: Remedy, answer: AnswerData, full: bool) -> list[str]:
     shed_at = remedy.shed_by_bus_mw if len(remedy.shed_by_bus_mw) <= _MOST_ELEMENTS_NAMED else {}
     return [
         *origin_lines(remedy, answer),
-        *numbered(steps_of(remedy) if full else steps_in_brief(remedy)),
+        *numbered(steps_of(remedy, brief=not full)),
         *named_buses(remedy, answer.bus_names if full or is_short else {}, shed_at),
         *(line for fact in remedy_facts(remedy) for line in wrap(fact, "  ")),
         *margin_lines(remedy),

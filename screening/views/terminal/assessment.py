@@ -13,7 +13,7 @@ from screening.results.data import Order
 from screening.results.plain import SOME_MW, some
 from screening.views.common.formatting import count, megawatts, number, paragraphs, wrap
 from screening.views.terminal.listings import with_remarks
-from screening.views.text.steps import steps_in_brief, steps_of
+from screening.views.text.steps import steps_of
 from screening.views.wording.event_words import NO_COMMON_ACTION, NONE_FOUND, at_any_location
 from screening.views.wording.outcomes import BRIEFLY_OUT_OF_STEP
 from screening.views.wording.plan_words import contingencies_in
@@ -157,5 +157,5 @@ def _order(disturbance: Record, full: bool) -> str:
         f"NOT SECURE afterwards: {broken}": order.secure is False,
     }
     said = ", ".join(text for text, applies in caveats.items() if applies)
-    steps = "; ".join(steps_of(order) if full else steps_in_brief(order))
+    steps = "; ".join(steps_of(order, brief=not full))
     return f"{steps} ({said})" if said else steps

@@ -92,23 +92,16 @@ def objections(plan: Plan) -> list[str]:
     return [*plan.reasons, *mark_texts(plan)]
 
 
-def steps_of(order: Order | Remedy | SimulationData) -> list[str]:
-    """The steps of an order in time: what to open, trip and shed, and which relays to block."""
-    shedding = _shedding_by_bus(order.shed_by_bus_mw)
+def steps_of(order: Order | Remedy | SimulationData, brief: bool = False) -> list[str]:
+    """The steps of an order in time: what to open, trip and shed, and which relays to block.
+
+    `brief` gives only the total of a long list of load to shed.
+    """
+    shedding = _shedding_by_bus(order.shed_by_bus_mw, brief)
     steps = _steps(cut=order.cut, tripped=order.tripped, shedding=shedding)
     if order.blocked:
         steps.append(f"Block the distance relays of {', '.join(order.blocked)}")
     return steps
-
-
-def steps_in_brief(order: Order | Remedy) -> list[str]:
-    """An order's steps, with only the total of a long list of load to shed."""
-    shed_mw = order.shed_by_bus_mw
-    if len(shed_mw) <= _MOST_IN_BRIEF:
-        return steps_of(order)
-    total = megawatts(sum(shed_mw.values()))
-    shedding = f"Shed {total} at {len(shed_mw):,} buses, as --full lists"
-    return [shedding if step.startswith("Shed") else step for step in steps_of(order)]
 
 
 def plan_steps(plan: Plan, brief: bool = False, flow_label: str = "") -> list[str]:
@@ -152,8 +145,10 @@ def _set_points(plan: Plan, brief: bool) -> list[str]:
     ]
 
 
-def _shedding_by_bus(shed_mw: dict[int, float]) -> list[str]:
-    """The load to shed, one item for each bus."""
+def _shedding_by_bus(shed_mw: dict[int, float], brief: bool = False) -> list[str]:
+    """The load to shed: one item for each bus, or in brief the total of many."""
+    if brief and len(shed_mw) > _MOST_IN_BRIEF:
+        return [f"{megawatts(sum(shed_mw.values()))} at {len(shed_mw):,} buses, as --full lists"]
     return [unbroken(f"{mw:,.1f} MW at bus {bus}") for bus, mw in shed_mw.items()]
 
 

@@ -2,7 +2,7 @@
 
 from screening.results.data import CascadeRemedy, Event, Outcome, Remedy, SimulationData
 from screening.results.plain import SOME_MW
-from screening.views.common.formatting import as_words, megawatts, unbroken
+from screening.views.common.formatting import as_words, megawatts, unbroken, verdict
 from screening.views.text.caveats import event_fault, remarks, remedy_caveats
 from screening.views.text.origins import where_checked
 from screening.views.wording.plan_words import contingency_at
@@ -89,10 +89,10 @@ def cost_of(remedy: Remedy) -> str:
     if may_collapse(remedy):
         return f"even then the grid {MAY_COLLAPSE}"
     lost = load_lost(remedy.outcome.load_lost_mw or 0.0)
-    afterwards = f"afterwards{where_checked(remedy)}"
-    if remedy.secure is False:
-        return f"{lost}, and NOT SECURE {afterwards} ({broken_limits(remedy)})"
-    return f"{lost}, and secure {afterwards}" if remedy.secure else lost
+    if remedy.secure is None:
+        return lost
+    text = f"{lost}, and {verdict(remedy.secure)} afterwards{where_checked(remedy)}"
+    return text if remedy.secure else f"{text} ({broken_limits(remedy)})"
 
 
 def remedy_facts(remedy: Remedy) -> list[str]:
